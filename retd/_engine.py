@@ -1,113 +1,19 @@
-"""Packs a task and its learners into the kernel's arrays, and runs a block of runs."""
+"""Holds the state of a block of runs, and feeds it to the kernel."""
 
 import math
-from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass, fields
+from collections.abc import Callable, Iterator
+from dataclasses import fields
+from typing import Any
 
 import numpy as np
 
-from retd import _checks, _kernels, _learners, _rules, _sampling
+from retd import _kernels, _rounds, _rules, _sampling
 from retd._lanes import WIDTH
-from retd._learners import Harmonic, Learner
-from retd._model import Model
-from retd._vectors import SHORT
+from retd._program import Program
+from retd._rows import SCALE, TAIL
+from retd._vectors import aligned
 
 Tick = Callable[[int], None]
-
-
-@dataclass(frozen=True, eq=False)
-class Program:
-    """The arrays that `_kernels.advance` reads, in the order that it takes them."""
-
-    edge_table: np.ndarray
-    features: np.ndarray
-    layout: np.ndarray
-    settings: np.ndarray
-    readout: np.ndarray
-    shifts: np.ndarray
-    homogeneous: bool
-    short: tuple[int, ...]
-
-    @property
-    def d(self) -> int:
-        return len(self.readout) - 1
-
-    @property
-    def rows(self) -> int:
-        _, first, beside, traces = self.layout[-1]
-        return int(first + _kernels.TAIL + 2 * self.d + 1 + beside + traces)
-
-
-def pack(
-    model: Model,
-    learners: Sequence[Learner],
-    features: np.ndarray,
-    values: np.ndarray | None,
-    shifts: np.ndarray | None = None,
-) -> Program:
-    """Prepare the kernel's arrays.
-
-    `features` have full column rank. Errors are measured against `values`, after
-    adding omega times each learner's row of `shifts`. With no `values`, rewards are
-    dropped, which leaves the recursion that the error obeys.
-    """
-    n, d = features.shape
-    s, a, end = _sampling.edges(model)
-    rho = model.ratios[s, a]
-    rewards = model.rewards[s, a, end] * (rho != 0) * (values is not None)
-    homogeneous = not rewards.any()
-    table = np.column_stack([rho, model.discount[s, a, end], rewards, 0 * rho])
-
-    # |features theta - values| = |R (theta, -1)|, so measuring costs d^2 and not n d.
-    values = np.zeros(n) if values is None or homogeneous else values
-    stacked = np.vstack([np.column_stack([features, values]), np.zeros(d + 1)])
-    readout = np.ascontiguousarray(np.linalg.qr(stacked, mode="r")) / np.sqrt(n)
-    shifts = np.zeros((len(learners), d)) if shifts is None else shifts
-
-    layout, settings, row = [], [], 1
-    for learner in learners:
-        kind, beside, traces, numbers = _describe(learner, d)
-        layout.append((kind, row, beside, traces))
-        settings.append(numbers)
-        row += _kernels.TAIL + 2 * d + 1 + beside + traces
-    return Program(
-        edge_table=table,
-        features=np.ascontiguousarray(np.pad(features, [(0, 0), (0, -d % 4)])),
-        layout=np.array(layout, np.int64),
-        settings=np.array(settings, np.float64),
-        readout=readout,
-        shifts=np.array([readout[:d, :d] @ shift for shift in shifts]),
-        homogeneous=homogeneous,
-        short=(0,) * d if d <= SHORT else (),
-    )
-
-
-def _describe(learner: Learner, d: int) -> tuple[int, int, int, tuple[float, ...]]:
-    """A learner's kind, its rows beside theta, its rows of traces, and its settings."""
-
-    def setting(name: str, default: float = 0, owner: object = learner) -> float:
-        return _checks.as_float(name, getattr(owner, name, default))
-
-    if isinstance(learner.alpha, Harmonic):
-        alpha = setting("scale", 0, learner.alpha), setting("offset", 0, learner.alpha)
-    else:
-        alpha = setting("alpha"), 0
-    name = next(c for c in type(learner).__mro__ if Learner in c.__bases__).__name__
-    kind = getattr(_rules, name + ("_LAMBDA" if setting("lam") else ""))
-    if isinstance(learner, _learners.GRADIENT):
-        return kind, d, 0, (*alpha, setting("ratio", 1), setting("beta"))
-    if isinstance(learner, _learners.TD | _learners.TETD):
-        return kind, 0, int(setting("depth")) + 1, (*alpha, 0, 0)
-    beside, traces = int(name == "RETD"), d if setting("lam") else 0
-    return kind, beside, traces, (*alpha, setting("c"), setting("lam"))
-
-
-def _aligned(*shape: int) -> np.ndarray:
-    """Zeros that start on a cache line, so that no vector straddles two."""
-    size = int(np.prod(shape))
-    raw = np.zeros(size + 8)
-    skip = -raw.ctypes.data % 64 // 8
-    return raw[skip : skip + size].reshape(shape)
 
 
 class Block:
@@ -115,20 +21,14 @@ class Block:
 
     def __init__(self, program: Program, runs: range) -> None:
         self.program, self.runs = program, runs
-        self._state = _aligned(_sampling.groups(runs), program.rows, WIDTH)
-        self._state[:, 0] = 1
-        for k, (kind, first, beside, traces) in enumerate(program.layout):
-            self._state[:, first + _kernels.SCALE] = 1
+        self._state = aligned(_sampling.groups(runs), program.rows, WIDTH)
+        self._theta = TAIL + program.d + 1  # where it starts in a learner's rows
+        self._state[:, _rounds.TRACE] = 1
+        for kind, first, beside, traces in program.layout:
+            self._state[:, first + SCALE] = 1
             if kind in (_rules.TD, _rules.TETD):
-                start = self._learned(k) + program.d + beside
+                start = first + self._theta + program.d + beside
                 self._state[:, start : start + traces] = 1
-
-    def _learned(self, k: int) -> int:
-        return self.program.layout[k, 1] + _kernels.TAIL + self.program.d + 1
-
-    def _read(self, start: int, length: int) -> np.ndarray:
-        rows = self._state[:, start : start + length].transpose(0, 2, 1)
-        return rows.reshape(-1, length)[: len(self.runs)].copy()
 
     def size(self, k: int) -> int:
         """How many numbers learner k learns: theta, then omega or h."""
@@ -139,15 +39,38 @@ class Block:
         padded = np.zeros((len(self._state) * WIDTH, values.shape[-1]))
         padded[: len(self.runs)] = values
         rows = padded.reshape(len(self._state), WIDTH, -1).transpose(0, 2, 1)
-        self._state[:, self._learned(k) : self._learned(k) + rows.shape[1]] = rows
+        first = self.program.layout[k, 1] + self._theta
+        self._state[:, first : first + rows.shape[1]] = rows
 
-    def learned(self, k: int) -> np.ndarray:
-        """What learner k has learned, [run, number], before its scale is applied."""
-        return self._read(self._learned(k), self.size(k))
+    def _read(self, rows: Any) -> np.ndarray:
+        """Rows of the state, with the runs along a new last axis."""
+        chosen = self._state.swapaxes(0, 1)[rows]
+        return chosen.reshape(*np.shape(rows), -1)[..., : len(self.runs)]
 
-    def row(self, k: int, row: int, length: int = 1) -> np.ndarray:
-        """Some of learner k's other rows, as [run, row]."""
-        return self._read(self.program.layout[k, 1] + row, length)
+    def rows(self, row: Any, length: int = 1) -> np.ndarray:
+        """Some of every learner's own rows, [learner, row, run]."""
+        return self._read(
+            (self.program.layout[:, 1] + row)[:, None] + np.arange(length)
+        )
+
+    def learned(self) -> np.ndarray:
+        """Theta and then omega or h, filled up with zeros: [learner, 2 d, run]."""
+        _, first, beside, _ = self.program.layout.T
+        numbers = np.arange(2 * self.program.d)
+        used = numbers < self.program.d + beside[:, None]
+        values = self._read(first[:, None] + self._theta + numbers * used)
+        return np.where(used[..., None], values * self.rows(SCALE), 0)
+
+    def tail_sums(self, steps: int) -> np.ndarray:
+        """The sums of theta and omega over the tail, [learner, d + 1, run]."""
+        d, sums = self.program.d, self.rows(TAIL, self.program.d + 1)
+        # The kernel adds up a resting theta when it next moves, so the last is left.
+        resting = ~np.isin(self.program.layout[:, 0], _rules.EVERY_STEP)
+        age = steps - self._read(_rounds.LAST_EVENT)
+        sums[resting, :d] += (age * (self.rows(SCALE) * self.rows(self._theta, d)))[
+            resting
+        ]
+        return sums
 
     def run(
         self,
@@ -170,9 +93,11 @@ class Block:
         length = int(max(1, min(2**18, 2**26 / cost) // (groups * WIDTH)))
         starts = range(0, steps, length)
         lengths = (min(length, steps - start) for start in starts)
-        # A tile of this many steps fits the nearest cache.
-        tile = max(1, min(_kernels.RESCALE_EVERY, 200 // d))
-        scratch = _aligned(tile + 1, 2 * d + 4, WIDTH)
+        # A tile of 200 // d steps fits the nearest cache; rounds need longer ones.
+        tile = _kernels.RESCALE_EVERY
+        tile = tile if program.rare else max(1, min(tile, 200 // d))
+        slots = aligned(tile + 1, _rounds.slot_rows.py_func(d), WIDTH)
+        scratch = slots, np.zeros(tile + 1, np.int64)
         arrays = [getattr(program, field.name) for field in fields(program)]
         # Fresh memory for each stretch would cost more than the measuring does.
         most = np.unique(records // length, return_counts=True)[1].max() + 1
@@ -187,7 +112,7 @@ class Block:
             kept = np.empty((-(-keep // WIDTH), learners, len(times), d + 2, WIDTH))
             clock = start, steps - tail, times
             _kernels.advance(
-                self._state, scratch, *stretch, *clock, readings, kept, *arrays
+                self._state, *scratch, *stretch, *clock, readings, kept, *arrays
             )
             tick((stop - start) * len(self.runs))
             if len(times):

@@ -1,8 +1,8 @@
 """A numba type that lets a kernel advance eight runs as if they were one.
 
 `Lanes` is one number for each of eight runs, held in a vector register, with the usual
-arithmetic. No operation mixes lanes or is reordered, so a run's bits depend neither on
-its neighbors nor on the width of the CPU's vectors.
+arithmetic. Comparing `Lanes` gives a `Mask`. No arithmetic mixes lanes or is reordered,
+so a run's bits depend neither on its neighbors nor on the width of the CPU's vectors.
 """
 
 import itertools
@@ -19,6 +19,7 @@ from numba.extending import lower_builtin, models, register_model
 
 WIDTH = 8
 Lanes: TypeAlias = Any
+Mask: TypeAlias = Any
 
 inline = numba.njit(
     forceinline=True, _nrt=False, no_cpython_wrapper=True, error_model="numpy"
@@ -44,6 +45,7 @@ class _Model(models.PrimitiveModel):
 
 
 _lanes = _Type("Lanes", _FLOATS)
+_mask = _Type("Mask", ir.VectorType(ir.IntType(1), WIDTH))
 
 
 def _operation(
@@ -85,7 +87,7 @@ def _convert(context: Any, builder: Any, value: Any, kind: Any, wanted: Any) -> 
         return context.make_array(kind)(context, builder, value)
     if wanted is types.Integer:
         return context.cast(builder, value, kind, types.int64)
-    if kind == wanted:
+    if kind == wanted or wanted is types.Boolean:
         return value
     value = context.cast(builder, value, kind, types.float64)
     value = builder.insert_element(_FLOATS(None), value, _SMALL(0))
@@ -112,6 +114,55 @@ def _multiply(builder: Any, a: Any, b: Any) -> Any:
     return builder.fmul(a, b)
 
 
+@_operation(_lanes, _lanes, _lanes, symbols=(operator.truediv,))
+def _divide(builder: Any, a: Any, b: Any) -> Any:
+    return builder.fdiv(a, b)
+
+
+@_operation(_mask, _lanes, _lanes, symbols=(operator.gt,))
+def _above(builder: Any, a: Any, b: Any) -> Any:
+    return builder.fcmp_ordered(">", a, b)
+
+
+@_operation(_mask, _lanes, _lanes, symbols=(operator.lt,))
+def _below(builder: Any, a: Any, b: Any) -> Any:
+    return builder.fcmp_ordered("<", a, b)
+
+
+@_operation(_mask, _lanes, _lanes, symbols=(operator.eq,))
+def _equal(builder: Any, a: Any, b: Any) -> Any:
+    return builder.fcmp_ordered("==", a, b)
+
+
+@_operation(_mask, _mask, _mask, symbols=(operator.and_,))
+def _both(builder: Any, a: Any, b: Any) -> Any:
+    return builder.and_(a, b)
+
+
+@_operation(_mask, _mask, _mask, symbols=(operator.or_,))
+def _either(builder: Any, a: Any, b: Any) -> Any:
+    return builder.or_(a, b)
+
+
+@_operation(types.boolean, _mask)
+def anywhere(builder: Any, mask: Any) -> Any:
+    """Whether the mask holds in any lane."""
+    bits = builder.bitcast(mask, ir.IntType(WIDTH))
+    return builder.icmp_unsigned("!=", bits, bits.type(0))
+
+
+@_operation(_mask, types.Boolean)
+def everywhere(builder: Any, condition: Any) -> Any:
+    """The same truth in every lane."""
+    return builder.bitcast(builder.sext(condition, ir.IntType(WIDTH)), _mask.llvm)
+
+
+@_operation(_lanes, _mask, _lanes, _lanes)
+def where(builder: Any, mask: Any, a: Any, b: Any) -> Any:
+    """`a` in the lanes where the mask holds, and `b` in the others."""
+    return builder.select(mask, a, b)
+
+
 def _llvm(builder: Any, name: str, *values: Any) -> Any:
     signature = ir.FunctionType(_FLOATS, [_FLOATS] * len(values))
     name = f"llvm.{name}.v{WIDTH}f64"
@@ -130,26 +181,15 @@ def sqrt(builder: Any, x: Any) -> Any:
     return _llvm(builder, "sqrt", x)
 
 
+@_operation(_lanes, _lanes, symbols=(abs,))
+def _magnitude(builder: Any, x: Any) -> Any:
+    return _llvm(builder, "fabs", x)
+
+
 @_operation(_lanes, _lanes, _lanes)
-def largest(builder: Any, bound: Any, x: Any) -> Any:
-    """The larger of `bound` and the magnitude of `x`."""
-    x = _llvm(builder, "fabs", x)
-    return builder.select(builder.fcmp_ordered(">", x, bound), x, bound)
-
-
-@_operation(_lanes, _lanes, _lanes, _lanes)
-def where_above(builder: Any, x: Any, limit: Any, value: Any) -> Any:
-    """`value` where the magnitude of `x` exceeds `limit`, and zero elsewhere."""
-    above = builder.fcmp_ordered(">", _llvm(builder, "fabs", x), limit)
-    return builder.select(above, value, _FLOATS(0.0))
-
-
-@_operation(types.boolean, _lanes, _lanes)
-def any_above(builder: Any, x: Any, limit: Any) -> Any:
-    """Whether the magnitude of `x` exceeds `limit` in any lane."""
-    above = builder.fcmp_ordered(">", _llvm(builder, "fabs", x), limit)
-    mask = builder.bitcast(above, ir.IntType(WIDTH))
-    return builder.icmp_unsigned("!=", mask, mask.type(0))
+def larger(builder: Any, a: Any, b: Any) -> Any:
+    """The larger of the two; `a` if either is NaN."""
+    return builder.select(_above(builder, b, a), b, a)
 
 
 @_operation(_lanes, _lanes)

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from scipy.special import stdtrit
 
-from retd import _checks, _engine, _learners, _rules, _sampling
+from retd import _checks, _engine, _learners, _program, _rules, _sampling
 from retd._blocks import map_blocks
 from retd._exact import row_basis
 from retd._learners import Learner
@@ -124,7 +124,7 @@ def lyapunov_exponent(
     burn_in = _checks.count("burn_in", burn_in, 0, _sampling.MAX_STEPS)
     basis = row_basis(model.features[model.recurrent])
     job = _Job(
-        _engine.pack(model, list(named.values()), model.features @ basis, None),
+        _program.pack(model, list(named.values()), model.features @ basis, None),
         _sampling.Sampler(model, model.d_mu, seed),
         basis,
         int(seed),
@@ -147,7 +147,7 @@ def lyapunov_exponent(
 
 @dataclass(frozen=True, eq=False)
 class _Job:
-    program: _engine.Program
+    program: _program.Program
     source: _sampling.Sampler
     basis: np.ndarray
     seed: int

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 
+import numba
 import numpy as np
 
 
@@ -20,13 +21,13 @@ class Moments:
     below: np.ndarray  # how many are minus infinity: the logarithm of no error
 
     @classmethod
-    def of(cls, values: np.ndarray, scratch: np.ndarray | None = None) -> "Moments":
-        """The moments along the last axis; `scratch`, of the same shape, is spoiled."""
+    def of(cls, values: np.ndarray) -> "Moments":
+        """The moments along the last axis."""
         runs = values.shape[-1]
         if values.ndim == 1:
             return cls.of(values[None])[0]
         with np.errstate(all="ignore"):
-            center, root = _plain(values, scratch)
+            center, root = _plain(values)
             above, below = np.zeros((2, *center.shape), np.int64)
             if (hard := ~((root > 1e-140) & (root < 1e140))).any():
                 rows = values[hard]
@@ -71,10 +72,21 @@ class Moments:
         return np.where(self.above + self.below, np.inf, finite)
 
 
-def _plain(
-    values: np.ndarray, scratch: np.ndarray | None = None
-) -> tuple[np.ndarray, np.ndarray]:
-    center = values.mean(axis=-1)
-    squares = np.subtract(values, center[..., None], out=scratch)
-    squares *= squares
-    return center, np.sqrt(squares.sum(axis=-1))
+def _plain(values: np.ndarray) -> np.ndarray:
+    """The center and the root along the last axis, with no care for overflow."""
+    rows = np.ascontiguousarray(values, np.float64).reshape(-1, values.shape[-1])
+    return _two_passes(rows).reshape(2, *values.shape[:-1])
+
+
+@numba.njit(cache=True, nogil=True, fastmath={"reassoc"})  # to add in vector lanes
+def _two_passes(rows: np.ndarray) -> np.ndarray:
+    out, runs = np.empty((2, len(rows))), rows.shape[1]
+    for i in range(len(rows)):
+        total = squares = 0.0
+        for run in range(runs):
+            total += rows[i, run]
+        center = total / runs
+        for run in range(runs):
+            squares += (rows[i, run] - center) ** 2
+        out[0, i], out[1, i] = center, np.sqrt(squares)
+    return out

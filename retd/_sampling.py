@@ -29,8 +29,14 @@ _GOLDEN = np.uint64(0x9E3779B97F4A7C15)
 
 
 def edges(model: Model) -> tuple[np.ndarray, ...]:
-    """The state, action and next state of every transition the behavior can make."""
-    return np.nonzero((model.behavior != 0)[:, :, None] & (model.transitions != 0))
+    """The state, action and next state of every transition the behavior can make.
+
+    Those with a ratio of zero come last, so that the kernel knows them by number.
+    """
+    possible = (model.behavior != 0)[:, :, None] & (model.transitions != 0)
+    s, a, end = np.nonzero(possible)
+    order = np.argsort(model.ratios[s, a] == 0, kind="stable")
+    return s[order], a[order], end[order]
 
 
 def groups(runs: range) -> int:
@@ -58,18 +64,22 @@ class Sampler:
         self._key = entropy.generate_state(1, np.uint64)
         s, a, end = edges(model)
         (first,) = np.nonzero(start)
+        # The columns of the tables keep the order of the task's own arrays.
+        places = np.ravel_multi_index((s, a, end), model.transitions.shape)
+        order = np.argsort(places, kind="stable")
+        numbers = np.append(order, len(order) + np.arange(len(first)))
         self._origin = len(start)
         sizes = np.append(np.bincount(s), len(first))
         offsets = np.append(0, np.cumsum(sizes))
         chances = model.behavior[s, a] * model.transitions[s, a, end]
-        cutoffs = np.append(chances, start[first]) * np.repeat(sizes, sizes)
+        cutoffs = np.append(chances[order], start[first]) * np.repeat(sizes, sizes)
         columns = np.arange(len(cutoffs))
         choices = np.column_stack([columns, columns + _alias(offsets, cutoffs)])
         self._tables = (
             offsets.astype(np.uint64),
             sizes.astype(np.uint64),
             (cutoffs.clip(0, 1 - 2**-53) * 2.0**64).astype(np.uint64),
-            choices.astype(np.uint32).ravel(),
+            numbers[choices].astype(np.uint32).ravel(),
             np.append(end, first).astype(np.uint32),
         )
 
@@ -140,27 +150,31 @@ def _walk(
     ends: np.ndarray,
 ) -> None:
     """No branches, which would be mispredicted, and no signed indices to wrap."""
-    steps, lanes = taken.shape[1:]
-    bits = np.empty((_AHEAD, lanes), np.uint64)
-    for group in range(len(counters)):
-        counter = counters[group]
+    steps = taken.shape[1]
+    seeds, bits = (
+        np.empty(_AHEAD * WIDTH, np.uint64),
+        np.empty(_AHEAD * WIDTH, np.uint64),
+    )
+    for group, counter in enumerate(counters):
+        for i in range(len(seeds)):
+            seeds[i] = counter[i % WIDTH] + np.uint64(i // WIDTH + 1) * _GOLDEN
+        visited, edge = states[group].reshape(-1), taken[group].reshape(-1)
         for first in range(0, steps, _AHEAD):
             count = min(_AHEAD, steps - first)
-            for i in range(count):  # apart from the walk, so that it vectorizes
-                for lane in range(lanes):
-                    bits[i, lane] = _mix(
-                        counter[lane] + np.uint64(first + i + 1) * _GOLDEN
-                    )
-            for i in range(count):
-                step, after = np.uint64(first + i), np.uint64(first + i + 1)
+            for i in range(count * WIDTH):  # apart from the walk, so that it vectorizes
+                bits[i] = _mix(seeds[i] + np.uint64(first) * _GOLDEN)
+            for step in range(count):
                 for lane in range(WIDTH):
-                    state = np.uint32(states[group, step, lane])
-                    whole, fraction = _wide_product(bits[i, lane], sizes[state])
+                    at = np.uint64((first + step) * WIDTH + lane)
+                    state, drawn = (
+                        np.uint32(visited[at]),
+                        bits[np.uint64(step * WIDTH + lane)],
+                    )
+                    whole, fraction = _wide_product(drawn, sizes[state])
                     column = offsets[state] + whole
                     over = np.uint64(fraction >= cutoffs[column])
-                    choice = choices[column + column + over]
-                    taken[group, step, lane] = choice
-                    states[group, after, lane] = ends[choice]
+                    edge[at] = choice = choices[column + column + over]
+                    visited[at + np.uint64(WIDTH)] = ends[choice]
         counter += np.uint64(steps) * _GOLDEN
 
 

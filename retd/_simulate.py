@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from retd import _checks, _engine, _kernels, _learners, _rules, _sampling
+from retd import _checks, _engine, _learners, _program, _rows, _rules, _sampling
 from retd._blocks import map_blocks
 from retd._exact import row_basis
 from retd._learners import Learner
@@ -108,11 +108,11 @@ def simulate(
         if recover and isinstance(learner, _learners.RETD):
             shifts[k] = mean_system(task, lam=learner.lam).u @ basis
     values, features = mean_system(task).v_pi, model.features @ basis
-    program = _engine.pack(model, list(named.values()), features, values, shifts)
+    program = _program.pack(model, list(named.values()), features, values, shifts)
     records = np.append(np.arange(0, steps, record_every), steps)
-    start = _combine(model.theta0, basis)
-    unseen = model.theta0 - _combine(start, basis.T)
-    job = _Job(program, source, basis, start, unseen, records, tail, keep)
+    start = _combine(basis.T, model.theta0[:, None])
+    unseen = model.theta0[:, None] - _combine(basis, start)
+    job = _Job(program, source, basis, start[:, 0], unseen, records, tail, keep)
 
     pieces, errors, growths = [], None, None
     with closing(map_blocks(job, runs, steps, threads, executor, progress)) as blocks:
@@ -121,9 +121,10 @@ def simulate(
             errors = error if errors is None else errors + error
             growths = growth if growths is None else growths + growth
     assert errors is not None and growths is not None
+    wholes = _join(pieces, len(named))
     results = Results(
         {
-            name: _result(one, [p[k] for p in pieces], records, errors[k], growths[k])
+            name: _result(one, wholes[k], records, errors[k], growths[k])
             for k, (name, one) in enumerate(named.items())
         }
     )
@@ -197,11 +198,11 @@ _Piece = dict[str, np.ndarray]
 class _Job:
     """Everything that a block of runs needs, wherever it is run."""
 
-    program: _engine.Program
+    program: _program.Program
     source: _sampling.Source
     basis: np.ndarray
     start: np.ndarray  # theta0 in identifiable coordinates
-    unseen: np.ndarray  # the rest of theta0
+    unseen: np.ndarray  # the rest of theta0, as a column
     records: np.ndarray
     tail: int
     keep: int
@@ -209,7 +210,7 @@ class _Job:
     @np.errstate(all="ignore")  # overflow is expected, and reported in `diverged`
     def __call__(
         self, runs: range, tick: _engine.Tick
-    ) -> tuple[list[_Piece], Moments, Moments]:
+    ) -> tuple[_Piece, Moments, Moments]:
         block, learners = _engine.Block(self.program, runs), len(self.program.layout)
         for k in range(learners):
             block.start_from(k, self.start)
@@ -221,68 +222,78 @@ class _Job:
             growth += np.multiply(exponent, np.log(2), out=exponent)
             origin = growth[:, :1].copy() if origin is None else origin
             growth -= origin
-            errors.append(Moments.of(error, scratch=exponent))
-            growths.append(Moments.of(growth, scratch=exponent))
+            errors.append(Moments.of(error))
+            growths.append(Moments.of(growth))
             both = np.stack([error[..., :keep], growth[..., :keep]], axis=-1)
             paths.append(np.concatenate([kept, both.swapaxes(1, 2)], axis=-1))
         path = np.concatenate(paths, axis=2)
-        pieces = [
-            self._piece(block, k, error[k, -1], growth[k, -1], path[k])
-            for k in range(learners)
-        ]
-        return pieces, Moments.join(errors), Moments.join(growths)
+        piece = self._piece(block, error[:, -1], growth[:, -1], path)
+        return piece, Moments.join(errors), Moments.join(growths)
 
     def _piece(
         self,
         block: _engine.Block,
-        k: int,
         error: np.ndarray,
         growth: np.ndarray,
         path: np.ndarray,
     ) -> _Piece:
-        d = self.program.d
-        learned = block.learned(k) * block.row(k, _kernels.SCALE)
-        retd = self.program.layout[k, 0] in _rules.WITH_OMEGA
-        sums = block.row(k, _kernels.TAIL, d + 1) / self.tail
-        in_tail = (self.records >= self.records[-1] - self.tail).sum()
+        """The results for each run, all of the shape [learner, run, ...]."""
+        d, steps = self.program.d, self.records[-1]
+        learned, means = block.learned(), block.tail_sums(steps) / self.tail
+        retd = np.isin(self.program.layout[:, :1], _rules.WITH_OMEGA)
+        in_tail = (self.records >= steps - self.tail).sum()
         piece = {
             "theta": self._weights(learned[:, :d]),
-            "omega": learned[:, d] if retd else np.zeros(len(learned)),
+            "omega": np.where(retd, learned[:, d], 0),
             "error": error,
-            "tail_theta": self._weights(sums[:, :d]),
-            "tail_omega": sums[:, d],
-            "tail_error": block.row(k, _kernels.TAIL_ERROR)[:, 0] / in_tail,
+            "tail_theta": self._weights(means[:, :d]),
+            "tail_omega": means[:, d],
+            "tail_error": block.rows(_rows.TAIL_ERROR)[:, 0] / in_tail,
         }
-        diverged = ~np.isfinite(np.column_stack([learned, *piece.values()])).all(axis=1)
+        finite = np.isfinite(learned).all(axis=1)
+        for values in piece.values():
+            finite &= np.isfinite(np.atleast_3d(values)).all(axis=-1)
         piece |= {
             "growth": growth,
-            "path_theta": self._weights(path[..., :d]),
+            "path_theta": self._weights(path[..., :d].swapaxes(-1, -2)),
             "path_rest": path[..., d:],
         }
         # After an overflow, a ratio of zero gives 0 * inf. That NaN means infinity.
         piece = {key: np.where(np.isnan(a), np.inf, a) for key, a in piece.items()}
-        return piece | {"diverged": diverged}
+        return piece | {"diverged": ~finite}
 
-    def _weights(self, coordinates: np.ndarray) -> np.ndarray:
-        """From identifiable coordinates back to the task's own features."""
-        if self.basis.shape[0] == self.basis.shape[1]:
-            return coordinates
-        return _combine(coordinates, self.basis.T) + self.unseen
+    def _weights(self, columns: np.ndarray) -> np.ndarray:
+        """From columns of identifiable coordinates to rows of the task's weights."""
+        if self.basis.shape[0] > self.basis.shape[1]:
+            columns = _combine(self.basis, columns) + self.unseen
+        return columns.swapaxes(-1, -2)
 
 
-def _combine(weights: np.ndarray, rows: np.ndarray) -> np.ndarray:
-    """``weights @ rows``, added in one order; BLAS's depends on the batch's size."""
-    return np.asarray(sum(weights[..., j, None] * row for j, row in enumerate(rows)))
+def _combine(matrix: np.ndarray, columns: np.ndarray) -> np.ndarray:
+    """``matrix @ columns``, added in one order; BLAS's depends on the batch's size."""
+    total = np.zeros((*columns.shape[:-2], len(matrix), columns.shape[-1]))
+    for j in range(matrix.shape[1]):
+        total += matrix[:, j, None] * columns[..., j, None, :]
+    return total
+
+
+def _join(pieces: list[_Piece], learners: int) -> list[_Piece]:
+    """Each learner's results for all runs. It empties the pieces as it goes."""
+    wholes: list[_Piece] = [{} for _ in range(learners)]
+    for key in list(pieces[0]):
+        blocks = [piece.pop(key) for piece in pieces]
+        for k, whole in enumerate(wholes):
+            whole[key] = np.ascontiguousarray(np.concatenate([b[k] for b in blocks]))
+    return wholes
 
 
 def _result(
     learner: Learner,
-    pieces: list[_Piece],
+    whole: _Piece,
     records: np.ndarray,
     errors: Moments,
     growths: Moments,
 ) -> Result:
-    whole = {key: np.concatenate([p.pop(key) for p in pieces]) for key in [*pieces[0]]}
     omega, trace, error, growth = np.moveaxis(whole.pop("path_rest"), -1, 0)
     theta, last_growth = whole.pop("path_theta"), whole.pop("growth")
     defined = errors.center[0] > 0

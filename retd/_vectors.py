@@ -9,6 +9,7 @@ import operator
 from collections.abc import Iterator
 from typing import Any, TypeAlias
 
+import numpy as np
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils
@@ -21,7 +22,6 @@ from retd._lanes import (
     _lanes,
     _llvm,
     _operation,
-    _shuffle,
     _Type,
     inline,
 )
@@ -31,6 +31,14 @@ Vector: TypeAlias = Any
 
 _VIEW = ir.LiteralStructType([_FLOATS.as_pointer(), _INDEX])
 _vector = _Type("Vector", _VIEW)
+
+
+def aligned(*shape: int) -> np.ndarray:
+    """Zeros that start on a cache line, so that no vector straddles two."""
+    size = int(np.prod(shape))
+    raw = np.zeros(size + 8)
+    skip = -raw.ctypes.data % 64 // 8
+    return raw[skip : skip + size].reshape(shape)
 
 
 def _view(builder: Any, pointer: Any, length: Any) -> Any:
@@ -70,47 +78,6 @@ def _store(builder: Any, vector: Any, index: Any, value: Any) -> None:
     builder.store(value, _address(builder, vector, index), align=8)
 
 
-@_operation(types.UniTuple(_lanes, 4), types.Array, types.Array, types.Integer)
-def gather(builder: Any, table: Any, rows: Any, at: Any) -> Any:
-    """The four columns of a float64 table, each lane reading its own row.
-
-    Lane i reads row ``rows[at, i]``, where `rows` is int32.
-    """
-    columns = _columns(builder, table, rows, at, _INDEX(4), _INDEX(0))
-    return cgutils.pack_array(builder, columns)
-
-
-def _columns(
-    builder: Any, table: Any, rows: Any, at: Any, stride: Any, column: Any
-) -> list[Any]:
-    """Loading four neighbors and transposing beats the CPU's own gather severalfold."""
-    first = builder.gep(rows.data, [builder.mul(at, _INDEX(WIDTH))])
-    four = ir.VectorType(ir.DoubleType(), 4).as_pointer()
-    loaded = []
-    for lane in range(WIDTH):
-        row = builder.zext(builder.load(builder.gep(first, [_INDEX(lane)])), _INDEX)
-        cell = builder.gep(table.data, [builder.add(builder.mul(row, stride), column)])
-        loaded.append(builder.load(builder.bitcast(cell, four), align=8))
-
-    def join(pieces: list[Any]) -> Any:
-        if len(pieces) == 1:
-            return pieces[0]
-        half = len(pieces) // 2
-        a, b = join(pieces[:half]), join(pieces[half:])
-        return _shuffle(builder, a, b, range(4 * len(pieces)))
-
-    def mix(a: Any, b: Any, *pattern: int) -> Any:
-        order = (base + k for base in range(0, WIDTH, 4) for k in pattern)
-        return _shuffle(builder, a, b, order)
-
-    a, b, c, d = (join(loaded[j::4]) for j in range(4))
-    w = WIDTH
-    even = mix(a, b, 0, w, 2, w + 2), mix(c, d, 0, w, 2, w + 2)
-    odd = mix(a, b, 1, w + 1, 3, w + 3), mix(c, d, 1, w + 1, 3, w + 3)
-    halves = (0, 1, w, w + 1), (2, 3, w + 2, w + 3)
-    return [mix(*pair, *half) for half in halves for pair in (even, odd)]
-
-
 def _each(builder: Any, vector: Any, stride: int = 1) -> Iterator[tuple[int, Any]]:
     """Emit a loop over a vector's indices, with its first `SHORT` written out.
 
@@ -132,15 +99,6 @@ def registers(builder: Any) -> Any:
     return _view(builder, cgutils.alloca_once(builder, _FLOATS, SHORT), _INDEX(SHORT))
 
 
-@_operation(types.none, _vector, types.Array, types.Array, types.Integer)
-def fetch(builder: Any, a: Any, table: Any, rows: Any, at: Any) -> None:
-    """a = each lane's row of a table. Both are padded to a multiple of four."""
-    padded = builder.and_(builder.add(_length(builder, a), _INDEX(3)), _INDEX(-4))
-    for _, i in _each(builder, a, 4):
-        for j, column in enumerate(_columns(builder, table, rows, at, padded, i)):
-            _store(builder, a, builder.add(i, _INDEX(j)), column)
-
-
 @_operation(types.none, _vector, _vector)
 def assign(builder: Any, a: Any, b: Any) -> None:
     """a = b"""
@@ -154,6 +112,14 @@ def blend(builder: Any, a: Any, keep: Any, k: Any, b: Any) -> None:
     for _, i in _each(builder, a):
         kept = builder.fmul(keep, _load(builder, a, i))
         _store(builder, a, i, _llvm(builder, "fmuladd", k, _load(builder, b, i), kept))
+
+
+@_operation(types.none, _vector, _vector, _lanes, _vector)
+def combine(builder: Any, a: Any, b: Any, k: Any, c: Any) -> None:
+    """a = b + k c"""
+    for _, i in _each(builder, a):
+        x, y = _load(builder, b, i), _load(builder, c, i)
+        _store(builder, a, i, _llvm(builder, "fmuladd", k, y, x))
 
 
 @_operation(_lanes, _vector, _vector)
@@ -176,4 +142,4 @@ def scale(builder: Any, a: Any, k: Any) -> None:
 @inline
 def add(a: Vector, k: Lanes, b: Vector) -> None:
     """a += k b"""
-    blend(a, 1, k, b)
+    combine(a, a, k, b)

@@ -14,15 +14,20 @@ LEARNERS = [
     retd.TETD(0.02, 0),
     retd.TETD(0.02, 3),
     retd.GTD(0.05, 2),
+    retd.GTD(retd.Harmonic(2, 50), 2),
     retd.GTD2(0.05, 2),
     retd.TDC(0.05, 2),
     retd.TDC(retd.Harmonic(2, 50), 2),
     retd.TDRC(0.05, 0.5),
+    retd.TDRC(retd.Harmonic(2, 50), 0.5),
 ]
 
 
-def random_task(seed, states=4, features=3, rewards=True):
-    """A task with forbidden actions, ends of episodes and varying discounts."""
+def random_task(seed, states=4, features=3, rewards=True, rare=False):
+    """A task with forbidden actions, ends of episodes and varying discounts.
+
+    If `rare`, the behavior takes the forbidden action five times in six.
+    """
     rng = np.random.default_rng(seed)
     shape = states, 3, states
     target = rng.dirichlet([1, 1], states)
@@ -30,7 +35,7 @@ def random_task(seed, states=4, features=3, rewards=True):
         transitions=rng.dirichlet([1] * states, shape[:2]),
         rewards=rng.normal(size=shape) * rewards,
         target=np.column_stack([target, np.zeros(states)]),
-        behavior=rng.dirichlet([9, 9, 4], states),
+        behavior=rng.dirichlet([9, 9, 90 if rare else 4], states),
         features=rng.normal(size=(states, features)) / features**0.5,
         discount=rng.choice([0, 0.7, 0.9, 0.9], shape),
         theta0=rng.normal(size=features),

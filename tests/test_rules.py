@@ -11,6 +11,7 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 
 import retd
+from retd import _program
 
 ALL = dict(enumerate(reference.LEARNERS))
 
@@ -59,10 +60,19 @@ def test_every_learner_matches_plain_python(states, features, rewards, monkeypat
     assert_matches_reference(task, steps=130, seed=0, every=30)
 
 
+@pytest.mark.parametrize("rewards", [True, False])
+@pytest.mark.parametrize(("states", "features"), [(4, 3), (12, 9)])
+def test_every_learner_matches_plain_python_in_rounds(states, features, rewards):
+    task = reference.random_task(features, states, features, rewards, rare=True)
+    assert _program._rounds_pay(task._floats, features)
+    assert_matches_reference(task, steps=130, seed=0, every=30)
+
+
+@pytest.mark.parametrize("rare", [True, False])
 @settings(max_examples=8, derandomize=True, deadline=None, database=None)
 @given(st.integers(0, 999), st.integers(1, 80), st.integers(1, 40), st.booleans())
-def test_at_any_length_and_spacing(seed, steps, every, rewards):
-    task = reference.random_task(seed, rewards=rewards)
+def test_at_any_length_and_spacing(rare, seed, steps, every, rewards):
+    task = reference.random_task(seed, rewards=rewards, rare=rare)
     assert_matches_reference(task, steps, seed, every)
 
 

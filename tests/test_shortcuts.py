@@ -1,0 +1,73 @@
+"""The kernel's shortcuts save time and change no result."""
+
+import numpy as np
+import pytest
+import reference
+from numpy.testing import assert_allclose, assert_array_equal
+
+import retd
+from retd import _program, _tables
+
+ALL = dict(enumerate(reference.LEARNERS))
+TASKS = {
+    "baird": retd.tasks.baird(),
+    "rare": reference.random_task(1, rare=True),
+    "common": reference.random_task(2, rewards=False),
+    "wide": reference.random_task(3, 12, 9, rare=True),
+}
+each_task = pytest.mark.parametrize("task", TASKS.values(), ids=TASKS)
+
+
+def simulate(task, learners=ALL, runs=20):
+    return retd.simulate(task, learners, runs, 333, record_every=40, tail=111, keep=3)
+
+
+def assert_same_runs(a, b, runs=slice(None)):
+    for name in ("theta", "omega", "error", "log_growth", "tail_error", "tail_omega"):
+        assert_array_equal(getattr(a, name)[runs], getattr(b, name)[runs], name)
+    for name in ("theta", "omega", "error", "trace"):
+        assert_array_equal(getattr(a.paths, name), getattr(b.paths, name), name)
+
+
+@each_task
+def test_rounds_change_no_bit_of_a_path(task, monkeypatch):
+    results = []
+    for rounds in (True, False):
+        monkeypatch.setattr(_program, "_rounds_pay", lambda *_, answer=rounds: answer)
+        results.append(simulate(task).values())
+    for a, b in zip(*results, strict=True):
+        assert_same_runs(a, b)
+        assert_allclose(a.tail_theta, b.tail_theta, 1e-11, 1e-13)
+
+
+@each_task
+def test_both_layouts_of_a_table_give_the_same_bits(task, monkeypatch):
+    results = []
+    for permutes in (True, False):
+        monkeypatch.setattr(_tables, "_PERMUTES", permutes)
+        results.append(simulate(task).values())
+    for a, b in zip(*results, strict=True):
+        assert_same_runs(a, b)
+        assert_array_equal(a.tail_theta, b.tail_theta)
+
+
+@each_task
+def test_a_run_depends_neither_on_its_neighbors_nor_on_other_learners(task):
+    """Neighbors decide where the rounds are cut."""
+    for key, together in simulate(task).items():
+        alone = simulate(task, ALL[key], runs=3)
+        assert_same_runs(alone, together, slice(3))
+        assert_array_equal(alone.tail_theta, together.tail_theta[:3])
+
+
+@pytest.mark.parametrize("learner", reference.LEARNERS[1:5], ids=repr)
+def test_an_overflow_in_rounds_is_flagged_and_spares_the_neighbors(learner):
+    task = retd.tasks.baird().replace(rewards=1)
+    actions = np.array([[1] * 700 + [0] * 5, [0, 0, 1, 0, 1] * 141])
+    states = np.column_stack([[0, 0], 6 * actions])
+    result = retd.replay(task, learner, states, actions)
+    assert result.diverged.tolist() == [True, False]
+    assert result.error[0] == np.inf
+    assert not np.isnan(result.theta).any()
+    alone = retd.replay(task, learner, states[1], actions[1])
+    assert_array_equal(result.theta[1], alone.theta[0])

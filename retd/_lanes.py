@@ -28,6 +28,9 @@ inline = numba.njit(
 _INDEX, _SMALL = ir.IntType(64), ir.IntType(32)
 _FLOATS = ir.VectorType(ir.DoubleType(), WIDTH)
 _BITS = ir.VectorType(_INDEX, WIDTH)
+# Added to a whole number, this leaves it in a float's low bits. That is faster than a
+# conversion, which LLVM takes apart into lanes on most CPUs.
+_WHOLE = 2.0**52
 
 
 class _Type(types.Type):
@@ -144,11 +147,15 @@ def _either(builder: Any, a: Any, b: Any) -> Any:
     return builder.or_(a, b)
 
 
-@_operation(types.boolean, _mask)
-def anywhere(builder: Any, mask: Any) -> Any:
-    """Whether the mask holds in any lane."""
-    bits = builder.bitcast(mask, ir.IntType(WIDTH))
-    return builder.icmp_unsigned("!=", bits, bits.type(0))
+@_operation(types.int64, _mask)
+def bits(builder: Any, mask: Any) -> Any:
+    """The mask as a whole number, with one bit for each lane."""
+    return builder.zext(builder.bitcast(mask, ir.IntType(WIDTH)), _INDEX)
+
+
+@inline
+def anywhere(mask: Mask) -> bool:
+    return bool(bits(mask))
 
 
 @_operation(_mask, types.Boolean)
@@ -196,7 +203,8 @@ def larger(builder: Any, a: Any, b: Any) -> Any:
 def exponent(builder: Any, x: Any) -> Any:
     """The binary exponent of a number that is not negative; -1023 for zero."""
     field = builder.lshr(builder.bitcast(x, _BITS), _BITS(52))
-    return builder.sitofp(builder.sub(field, _BITS(1023)), _FLOATS)
+    shifted = builder.bitcast(builder.or_(field, _BITS(1075 << 52)), _FLOATS)
+    return builder.fsub(shifted, _FLOATS(_WHOLE + 1023))
 
 
 @_operation(_lanes, _lanes)
@@ -204,5 +212,5 @@ def power_of_two(builder: Any, k: Any) -> Any:
     """2 ** k for whole k; zero or infinity outside the range of floats."""
     for comparison, limit in [("<", _FLOATS(-1023.0)), (">", _FLOATS(1024.0))]:
         k = builder.select(builder.fcmp_ordered(comparison, k, limit), limit, k)
-    field = builder.add(builder.fptosi(k, _BITS), _BITS(1023))
+    field = builder.bitcast(builder.fadd(k, _FLOATS(_WHOLE + 1023)), _BITS)
     return builder.bitcast(builder.shl(field, _BITS(52)), _FLOATS)

@@ -13,7 +13,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from retd._lanes import Lanes, Mask, anywhere, everywhere, inline, larger, spread, where
+from retd._lanes import Lanes, Mask, bits, everywhere, inline, larger, spread, where
 from retd._tables import fetch, read
 from retd._vectors import Vector, combine, part, registers
 
@@ -143,17 +143,17 @@ def _cut(
     events: int,
 ) -> int:
     """Find the rounds and their events, with no branch for the CPU to mispredict."""
-    index, had, now = 0, everywhere(False), spread(tile.t)
-    edge, when = spread(events), spread(-1)
+    index, had, now, edge, when = 0, 0, spread(tile.t), spread(0), spread(0)
     for step in range(n):
         fetch(features_at(tile, step), features, read(visited, step))
         has = read(taken, step) < events
-        second = anywhere(has & had)
-        index += second
-        had = has | (had & everywhere(not second))
-        edge = where(has, read(taken, step), where(had, edge, events))
-        when = where(has, now, where(had, when, -1))
-        numbers = event(tile, index)[2]
-        numbers[_EDGE], numbers[_TIME], tile.starts[index + 1] = edge, when, step + 1
+        same = int(bits(has) & had == 0)  # 0 starts a round, and clears the sums
+        index += 1 - same
+        had = bits(has) | (had & -same)
         now += 1
+        edge = same * edge + where(has, read(taken, step) - events, 0)
+        when = same * when + where(has, now, 0)
+        numbers = event(tile, index)[2]
+        numbers[_EDGE], numbers[_TIME] = edge + events, when - 1
+        tile.starts[index + 1] = step + 1
     return index + 1

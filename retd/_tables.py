@@ -11,6 +11,7 @@ from retd._lanes import (
     _FLOATS,
     _INDEX,
     _SMALL,
+    _WHOLE,
     WIDTH,
     _lanes,
     _operation,
@@ -18,7 +19,7 @@ from retd._lanes import (
 )
 from retd._vectors import _each, _length, _store, _vector, aligned
 
-_WHOLE = ir.VectorType(_SMALL, WIDTH)
+_INDICES = ir.VectorType(_SMALL, WIDTH)
 # Either layout gives the same numbers on any CPU. This only picks the faster.
 _PERMUTES = bool(binding.get_host_cpu_features().get("avx512f"))
 
@@ -40,7 +41,7 @@ def table(matrix: np.ndarray) -> np.ndarray:
 @_operation(_lanes, types.Array, types.Integer)
 def read(builder: Any, array: Any, at: Any) -> Any:
     """``array[at]``, for an int32 array whose last axis is the lanes."""
-    pointer = builder.bitcast(array.data, _WHOLE.as_pointer())
+    pointer = builder.bitcast(array.data, _INDICES.as_pointer())
     return builder.sitofp(builder.load(builder.gep(pointer, [at]), align=4), _FLOATS)
 
 
@@ -53,9 +54,7 @@ def fetch(builder: Any, a: Any, table: Any, rows: Any) -> None:
     with builder.if_else(small) as (by_columns, by_rows):
         with by_columns:
             columns = builder.bitcast(table.data, _FLOATS.as_pointer())
-            # Adding 2**52 leaves a whole number in the low bits. LLVM would take a
-            # plain conversion apart into lanes, and then miss the permutation.
-            low = builder.bitcast(builder.fadd(rows, _FLOATS(2.0**52)), _BITS)
+            low = builder.bitcast(builder.fadd(rows, _FLOATS(_WHOLE)), _BITS)
             indices = _split(builder, builder.and_(low, _BITS(WIDTH - 1)))
             for _, i in _each(builder, a):
                 column = builder.load(builder.gep(columns, [i]), align=8)
@@ -66,7 +65,7 @@ def fetch(builder: Any, a: Any, table: Any, rows: Any) -> None:
             )
             indices = [
                 builder.zext(i, _INDEX)
-                for i in _split(builder, builder.fptosi(rows, _WHOLE))
+                for i in _split(builder, builder.fptosi(rows, _INDICES))
             ]
             starts = [
                 builder.gep(table.data, [builder.mul(i, stride)]) for i in indices

@@ -14,14 +14,14 @@ import retd
 from retd import plot
 from retd.paper import q1
 
-ROUNDS = 15
+ROUNDS = 7
 # A rival's time per update does not depend on the steps, so it takes fewer.
 RIVAL_STEPS = 1_000
-# Each rival, and the numbers of runs that it tries as one batch.
+# Each rival, the runs that it takes, and the sizes of batch that it tries.
 RIVALS = {
-    "NumPy": (rivals.numpy_batched, (1_024, 4_096, q1.RUNS)),
-    "JAX": (rivals.jax_scan, (64, 256, 1_024, q1.RUNS)),
-    "Python loop": (rivals.python_loop, (1,)),
+    "NumPy": (rivals.numpy_batched, q1.RUNS, (1_024, 4_096, q1.RUNS)),
+    "JAX": (rivals.jax_scan, q1.RUNS, (64, 128, 256, 512, 1_024, q1.RUNS)),
+    "Python loop": (rivals.python_loop, 10, (1,)),
 }
 
 
@@ -51,12 +51,12 @@ def _check(name: str, rival: rivals.Rival, task: retd.Task, named: Any) -> None:
         np.testing.assert_allclose(theirs, expected, 1e-8, 1e-10, err_msg=name)
 
 
-def _sampled(rival: rivals.Rival, runs: int) -> None:
+def _sampled(rival: rivals.Rival, batches: int, runs: int) -> None:
     """Draw and learn. On this task the states are uniform and tell the actions."""
-    states = (
-        np.random.default_rng(0).integers(0, 7, (RIVAL_STEPS + 1, runs), np.int32).T
-    )
-    rival(states, (states[:, 1:] == 6).astype(np.int32))
+    generator = np.random.default_rng(0)
+    for _ in range(batches):
+        states = generator.integers(0, 7, (RIVAL_STEPS + 1, runs), np.int32).T
+        rival(states, (states[:, 1:] == 6).astype(np.int32))
 
 
 def _cost(job: Callable[[], Any], updates: int) -> float:
@@ -75,23 +75,25 @@ def _measure(task: retd.Task, named: dict[str, retd.Learner]) -> dict[str, float
         progress=False,
     )
     jobs: dict[tuple[str, int], tuple[Callable[[], Any], int]]
-    jobs = {("retd", q1.RUNS): (ours, q1.STEPS)}
-    for name, (build, sizes) in RIVALS.items():
+    jobs = {("retd", q1.RUNS): (ours, q1.RUNS * q1.STEPS)}
+    for name, (build, runs, sizes) in RIVALS.items():
         rival = build(task, list(named.values()))
         _check(name, rival, task, named)
-        jobs |= {(name, n): (partial(_sampled, rival, n), RIVAL_STEPS) for n in sizes}
+        for size in sizes:
+            batches = round(runs / size)
+            job = partial(_sampled, rival, batches, size)
+            jobs[name, size] = job, batches * size * RIVAL_STEPS
     # Taking turns spreads a slow spell of the machine over all contestants, and the
     # least time leaves out the round that compiles.
     best = dict.fromkeys(jobs, np.inf)
     for _ in range(ROUNDS):
-        for (name, runs), (job, steps) in jobs.items():
-            cost = _cost(job, len(named) * runs * steps)
-            best[name, runs] = min(best[name, runs], cost)
+        for key, (contestant, steps) in jobs.items():
+            best[key] = min(best[key], _cost(contestant, len(named) * steps))
 
     costs = {"`retd`": best["retd", q1.RUNS]}
     for name in ("NumPy", "JAX"):
         costs[f"{name}, one batch"] = best[name, q1.RUNS]
-        costs[f"{name}, best batch size"] = min(best[name, n] for n in RIVALS[name][1])
+        costs[f"{name}, best batch size"] = min(best[name, n] for n in RIVALS[name][2])
     return costs | {"Python loop": best["Python loop", 1]}
 
 

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable, Iterator
 from dataclasses import fields
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -14,6 +15,9 @@ from retd._rows import SCALE, TAIL
 from retd._vectors import aligned
 
 Tick = Callable[[int], None]
+
+# Of all runs together, at a time. Fewer cost calls, and more leave the cache.
+_STEPS, _READINGS = 128_000, 2**18
 
 
 class Block:
@@ -79,45 +83,48 @@ class Block:
         tick: Tick,
         tail: int = 0,
         keep: int = 0,
-    ) -> Iterator[tuple[np.ndarray, np.ndarray, np.ndarray]]:
-        """Advance to the last of `records`, a short stretch at a time.
+    ) -> Iterator[tuple[np.ndarray, np.ndarray]]:
+        """Advance to the last of `records`, and yield a few measurements at a time.
 
-        Yields the times measured in a stretch; the error, its mantissa and its
-        exponent, [3, learner, time, run]; and theta, omega and the trace of the first
-        `keep` runs, [learner, run, time, d + 2]. The next stretch overwrites the first.
+        They are the error, its mantissa and its exponent, [3, learner, time, run];
+        and theta, omega and the trace of the first `keep` runs,
+        [learner, run, time, d + 2]. The next yield overwrites the first array.
         """
         program, groups, steps = self.program, len(self._state), int(records[-1])
-        d, learners = program.d, len(program.layout)
-        # A stretch takes hundredths of a second and a few megabytes, at any size.
+        d, learners, lanes = program.d, len(program.layout), groups * WIDTH
+        # A stretch takes hundredths of a second at most, at any size.
         cost = program.rows + learners * (d * d + 64) * len(records) / steps
-        length = int(max(1, min(2**18, 2**26 / cost) // (groups * WIDTH)))
-        starts = range(0, steps, length)
-        lengths = (min(length, steps - start) for start in starts)
+        length = int(max(1, min(_STEPS, 2**26 / cost) // lanes))
+        most = min(len(records), max(2, _READINGS // (3 * learners * lanes)))
+        batches = np.split(records, range(most, len(records), most))
+        stretches = source(self.runs, _lengths(batches, length))
         # A tile of 200 // d steps fits the nearest cache; rounds need longer ones.
         tile = _kernels.RESCALE_EVERY
         tile = tile if program.rare else max(1, min(tile, 200 // d))
         slots = aligned(tile + 1, _rounds.slot_rows.py_func(d), WIDTH)
         scratch = slots, np.zeros(tile + 1, np.int64)
         arrays = [getattr(program, field.name) for field in fields(program)]
-        # Fresh memory for each stretch would cost more than the measuring does.
-        most = np.unique(records // length, return_counts=True)[1].max() + 1
-        room = np.empty(3 * learners * most * groups * WIDTH)
-        done = 0
-        for start, stretch in zip(starts, source(self.runs, lengths), strict=True):
-            stop = min(start + length, steps)
-            times = records[done : records.searchsorted(stop, "right")]
-            done += len(times)
-            shape = 3, learners, len(times), groups, WIDTH
+        room, start = aligned(3 * learners * most * lanes), 0
+        for times in batches:
+            shape, done = (3, learners, len(times), groups, WIDTH), 0
             readings = room[: math.prod(shape)].reshape(shape)
             kept = np.empty((-(-keep // WIDTH), learners, len(times), d + 2, WIDTH))
-            clock = start, steps - tail, times
-            _kernels.advance(
-                self._state, *scratch, *stretch, *clock, readings, kept, *arrays
-            )
-            tick((stop - start) * len(self.runs))
-            if len(times):
-                by_run = readings.reshape(3, learners, len(times), -1)
-                paths = kept.transpose(1, 0, 4, 2, 3).reshape(
-                    learners, len(kept) * WIDTH, len(times), d + 2
+            while done < len(times):
+                stretch, clock = next(stretches), (start, steps - tail, times, done)
+                done = _kernels.advance(
+                    self._state, *scratch, *stretch, *clock, readings, kept, *arrays
                 )
-                yield times, by_run[..., : len(self.runs)], paths[:, :keep]
+                start += (taken := stretch[1].shape[1])
+                tick(taken * len(self.runs))
+            by_run = readings.reshape(3, learners, len(times), lanes)
+            paths = kept.transpose(1, 0, 4, 2, 3).reshape(
+                learners, len(kept) * WIDTH, len(times), d + 2
+            )
+            yield by_run[..., : len(self.runs)], paths[:, :keep]
+
+
+def _lengths(batches: list[np.ndarray], most: int) -> Iterator[int]:
+    """Cut time into stretches, so that one ends with each batch of records."""
+    ends = [0, *(int(times[-1]) for times in batches)]
+    for first, stop in pairwise(ends):
+        yield from (min(most, stop - t) for t in range(first, stop, most))

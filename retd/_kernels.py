@@ -48,6 +48,7 @@ def advance(
     start: int,  # the time of the first step
     tail_start: int,
     records: np.ndarray,  # the times at which to measure
+    done: int,  # how many of those are measured already
     readings: np.ndarray,  # out: [3, learner, record, group, lane]
     kept: np.ndarray,  # out: [kept group, learner, record, d + 2, lane]
     edge_table: np.ndarray,  # [edge, (rho, gamma, reward, state, next state)]
@@ -60,11 +61,11 @@ def advance(
     homogeneous: bool,
     short: tuple[int, ...],  # d zeros, to compile for that d; or none, for any d
     rare: tuple[int, ...],  # one zero, to compile for rare events; or none
-) -> None:
-    """Run every learner over a stretch of time, for each group of eight runs."""
-    d, steps = len(short) or len(readout) - 1, edges.shape[1]
+) -> int:
+    """Run every learner over a stretch of time, and count the records measured."""
+    d, steps, record = len(short) or len(readout) - 1, edges.shape[1], done
     for group in range(len(state)):
-        whole, step, record = view(state[group]), 0, 0
+        whole, step, record = view(state[group]), 0, done
         while True:
             t = start + step
             if record < len(records) and records[record] == t:
@@ -86,11 +87,11 @@ def advance(
             )  # fmt: skip
             for k in range(len(layout)):
                 rows = part(whole, layout[k, 1], 0)
-                learned, done = part(rows, TAIL + d + 1, d + layout[k, 2]), 0
-                while done < rounds:
-                    done, delta = _dispatch(
+                learned, at = part(rows, TAIL + d + 1, d + layout[k, 2]), 0
+                while at < rounds:
+                    at, delta = _dispatch(
                         layout[k, 0],
-                        (rows, layout[k, 3], settings[k], tile, done, rounds,
+                        (rows, layout[k, 3], settings[k], tile, at, rounds,
                          tail_start, homogeneous),
                     )  # fmt: skip
                     if homogeneous and anywhere(abs(delta) > _HUGE):
@@ -98,6 +99,7 @@ def advance(
                 if homogeneous and (t + n) % RESCALE_EVERY == 0:
                     _rows.keep_in_range(rows, learned)
             step += n
+    return record
 
 
 @inline

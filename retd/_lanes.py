@@ -92,8 +92,11 @@ def _convert(context: Any, builder: Any, value: Any, kind: Any, wanted: Any) -> 
         return context.cast(builder, value, kind, types.int64)
     if kind == wanted or wanted is types.Boolean:
         return value
-    value = context.cast(builder, value, kind, types.float64)
-    value = builder.insert_element(_FLOATS(None), value, _SMALL(0))
+    return _broadcast(builder, context.cast(builder, value, kind, types.float64))
+
+
+def _broadcast(builder: Any, number: Any) -> Any:
+    value = builder.insert_element(_FLOATS(None), number, _SMALL(0))
     return _shuffle(builder, value, value, [0] * WIDTH)
 
 

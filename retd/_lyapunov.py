@@ -173,8 +173,8 @@ class _Job:
             row = 0 if self.program.layout[k, 0] in _rules.WITH_OMEGA else 1
             block.start_from(k, errors[:, row, : block.size(k)])
         records = np.array([self.burn_in, self.burn_in + self.steps])
-        stretches = block.run(self.source, records, tick)
+        batches = block.run(self.source, records, tick)
         first, last = np.concatenate(
-            [np.log(r[1]) + np.log(2) * r[2] for _, r, _ in stretches], axis=1
+            [np.log(r[1]) + np.log(2) * r[2] for r, _ in batches], axis=1
         ).swapaxes(0, 1)
         return np.where(last == -np.inf, last, (last - first) / self.steps)

@@ -86,9 +86,13 @@ def pack(
 
 
 def _rounds_pay(model: Model, d: int) -> bool:
-    """Whether so few steps have a ratio above zero that `_rounds` saves time."""
+    """Whether so few steps have a ratio above zero that `_rounds` saves time.
+
+    It breaks even at about one step in five. The answer must not depend on the
+    learners, because it decides the last bits of their `tail_theta`.
+    """
     chances = (model.behavior * (model.ratios != 0)).sum(axis=1)
-    return bool(model.d_mu @ chances < 0.25 and d > 2)
+    return bool(model.d_mu @ chances < 0.2 and d > 2)
 
 
 def _describe(learner: Learner, d: int) -> tuple[int, int, int, tuple[float, ...]]:

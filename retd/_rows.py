@@ -16,7 +16,7 @@ from retd._lanes import (
 )
 from retd._rounds import TRACE
 from retd._rules import WITH_OMEGA
-from retd._vectors import Vector, dot, part, scale, view
+from retd._vectors import Vector, dot, part, scale, view, weigh
 
 # A learner's rows are these three, the tail sums of theta and omega, theta, what it
 # learns beside theta (omega or h), and what it remembers (traces).
@@ -57,8 +57,7 @@ def _error(theta: Vector, omega: Lanes, readout: np.ndarray, u: np.ndarray) -> L
     total = spread(readout[d, d] ** 2)
     for i in range(d):
         entry = u[i] * omega - readout[i, d]
-        for j in range(i, d):
-            entry += readout[i, j] * theta[j]
+        entry = weigh(entry, part(theta, i, d - i), readout, i * (d + 2))
         total += entry * entry
     return sqrt(total)
 

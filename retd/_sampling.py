@@ -2,6 +2,7 @@
 
 Either way a source yields, for each stretch of time, the states visited and the
 numbers of the transitions ("edges") taken, as int32 arrays [group, step, lane].
+Each stretch overwrites the last.
 """
 
 from collections.abc import Callable, Iterable, Iterator
@@ -24,7 +25,7 @@ Stretch = tuple[np.ndarray, np.ndarray]
 
 MAX_STEPS = 10**12
 _MAX_SAMPLED = 10**8
-_AHEAD = 64  # steps whose random numbers are drawn together
+_AHEAD = 25  # steps whose random numbers are drawn together
 _GOLDEN = np.uint64(0x9E3779B97F4A7C15)
 
 
@@ -44,11 +45,18 @@ def groups(runs: range) -> int:
     return -(-len(runs) // WIDTH)
 
 
-def _buffers(runs: range, steps: int) -> Stretch:
-    return (
-        np.empty((groups(runs), steps + 1, WIDTH), np.int32),
-        np.empty((groups(runs), steps, WIDTH), np.int32),
-    )
+class _Buffers:
+    """Room for one stretch after another, because fresh memory is slow."""
+
+    def __init__(self, runs: range) -> None:
+        self._groups, self._room = groups(runs), np.empty((0, WIDTH), np.int32)
+
+    def __call__(self, steps: int) -> Stretch:
+        middle, stop = self._groups * (steps + 1), self._groups * (2 * steps + 1)
+        if len(self._room) < stop:
+            self._room = np.empty((stop, WIDTH), np.int32)
+        room, shape = self._room, (self._groups, -1, WIDTH)
+        return room[:middle].reshape(shape), room[middle:stop].reshape(shape)
 
 
 class Sampler:
@@ -74,7 +82,7 @@ class Sampler:
         chances = model.behavior[s, a] * model.transitions[s, a, end]
         cutoffs = np.append(chances[order], start[first]) * np.repeat(sizes, sizes)
         columns = np.arange(len(cutoffs))
-        choices = np.column_stack([columns, columns + _alias(offsets, cutoffs)])
+        choices = np.column_stack([columns + _alias(offsets, cutoffs), columns])
         self._tables = (
             offsets.astype(np.uint64),
             sizes.astype(np.uint64),
@@ -86,17 +94,16 @@ class Sampler:
     def __call__(self, runs: range, lengths: Iterable[int]) -> Iterator[Stretch]:
         numbers = np.arange(groups(runs) * WIDTH, dtype=np.uint64) + runs.start
         counters = _mix.py_func(self._key + numbers * _GOLDEN).reshape(-1, WIDTH)
-
-        def walk(origin: Any, steps: int) -> Stretch:
-            states, taken = _buffers(runs, steps)
-            states[:, 0] = origin
-            _walk(counters, states, taken, *self._tables)
-            return states, taken
-
-        stretch = walk(self._origin, 1)
+        buffers = _Buffers(runs)
+        states, taken = buffers(1)
+        states[:, 0] = self._origin
+        _walk(counters, states, taken, *self._tables)
         for steps in lengths:
-            stretch = walk(stretch[0][:, -1], steps)
-            yield stretch
+            last = states[:, -1].copy()
+            states, taken = buffers(steps)
+            states[:, 0] = last
+            _walk(counters, states, taken, *self._tables)
+            yield states, taken
 
 
 @numba.njit(cache=True, nogil=True)
@@ -156,8 +163,10 @@ def _walk(
         np.empty(_AHEAD * WIDTH, np.uint64),
     )
     for group, counter in enumerate(counters):
-        for i in range(len(seeds)):
-            seeds[i] = counter[i % WIDTH] + np.uint64(i // WIDTH + 1) * _GOLDEN
+        for step in range(_AHEAD):
+            ahead = np.uint64(step + 1) * _GOLDEN
+            for lane in range(WIDTH):
+                seeds[step * WIDTH + lane] = counter[lane] + ahead
         visited, edge = states[group].reshape(-1), taken[group].reshape(-1)
         for first in range(0, steps, _AHEAD):
             count = min(_AHEAD, steps - first)
@@ -172,8 +181,8 @@ def _walk(
                     )
                     whole, fraction = _wide_product(drawn, sizes[state])
                     column = offsets[state] + whole
-                    over = np.uint64(fraction >= cutoffs[column])
-                    edge[at] = choice = choices[column + column + over]
+                    stays = np.uint64(fraction < cutoffs[column])
+                    edge[at] = choice = choices[column + column + stays]
                     visited[at + np.uint64(WIDTH)] = ends[choice]
         counter += np.uint64(steps) * _GOLDEN
 
@@ -205,9 +214,9 @@ class Recorded:
                 f"stream must return states and actions of the shapes {shapes}, "
                 f"not {(states.shape, actions.shape)}"
             )
-        start = 0
+        start, buffers = 0, _Buffers(runs)
         for steps in lengths:
-            stretch = _buffers(runs, steps)
+            stretch = buffers(steps)
             s = np.array(states[:, start : start + steps + 1], np.int32, order="C")
             a = np.array(actions[:, start : start + steps], np.int32, order="C")
             if _look_up(s, a, self.numbers, *stretch) < 0:

@@ -114,14 +114,13 @@ def simulate(
     unseen = model.theta0[:, None] - _combine(basis, start)
     job = _Job(program, source, basis, start[:, 0], unseen, records, tail, keep)
 
-    pieces, errors, growths = [], None, None
+    pieces, total = [], None
     with closing(map_blocks(job, runs, steps, threads, executor, progress)) as blocks:
-        for piece, error, growth in blocks:
+        for piece, moments in blocks:
             pieces.append(piece)
-            errors = error if errors is None else errors + error
-            growths = growth if growths is None else growths + growth
-    assert errors is not None and growths is not None
-    wholes = _join(pieces, len(named))
+            total = moments if total is None else total + moments
+    assert total is not None
+    wholes, errors, growths = _join(pieces, len(named)), total[0], total[1]
     results = Results(
         {
             name: _result(one, wholes[k], records, errors[k], growths[k])
@@ -208,27 +207,26 @@ class _Job:
     keep: int
 
     @np.errstate(all="ignore")  # overflow is expected, and reported in `diverged`
-    def __call__(
-        self, runs: range, tick: _engine.Tick
-    ) -> tuple[_Piece, Moments, Moments]:
+    def __call__(self, runs: range, tick: _engine.Tick) -> tuple[_Piece, Moments]:
         block, learners = _engine.Block(self.program, runs), len(self.program.layout)
         for k in range(learners):
             block.start_from(k, self.start)
         keep = len(range(runs.start, min(self.keep, runs.stop)))
-        errors, growths, paths, origin = [], [], [], None
-        stretches = block.run(self.source, self.records, tick, self.tail, keep)
-        for _, (error, mantissa, exponent), kept in stretches:
+        moments, paths, origin = [], [], None
+        batches = block.run(self.source, self.records, tick, self.tail, keep)
+        for readings, kept in batches:
+            error, mantissa, exponent = readings
             growth = np.log(mantissa, out=mantissa)
             growth += np.multiply(exponent, np.log(2), out=exponent)
             origin = growth[:, :1].copy() if origin is None else origin
             growth -= origin
-            errors.append(Moments.of(error))
-            growths.append(Moments.of(growth))
-            both = np.stack([error[..., :keep], growth[..., :keep]], axis=-1)
-            paths.append(np.concatenate([kept, both.swapaxes(1, 2)], axis=-1))
+            both = readings[:2]  # the error, and by now its growth
+            moments.append(Moments.of(both))
+            by_run = both[..., :keep].transpose(1, 3, 2, 0)
+            paths.append(np.concatenate([kept, by_run], axis=-1))
         path = np.concatenate(paths, axis=2)
         piece = self._piece(block, error[:, -1], growth[:, -1], path)
-        return piece, Moments.join(errors), Moments.join(growths)
+        return piece, Moments.join(moments)
 
     def _piece(
         self,

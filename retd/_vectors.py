@@ -19,6 +19,7 @@ from retd._lanes import (
     _INDEX,
     WIDTH,
     Lanes,
+    _broadcast,
     _lanes,
     _llvm,
     _operation,
@@ -130,6 +131,17 @@ def dot(builder: Any, a: Any, b: Any) -> Any:
         x, y, total = _load(builder, a, i), _load(builder, b, i), sums[turn % 2]
         builder.store(_llvm(builder, "fmuladd", x, y, builder.load(total)), total)
     return builder.fadd(*map(builder.load, sums))
+
+
+@_operation(_lanes, _lanes, _vector, types.Array, types.Integer)
+def weigh(builder: Any, first: Any, a: Any, weights: Any, start: Any) -> Any:
+    """first + a . weights.flat[start:], with the same weights in every lane."""
+    total = cgutils.alloca_once_value(builder, first)
+    for _, i in _each(builder, a):
+        weight = builder.load(builder.gep(weights.data, [builder.add(start, i)]))
+        terms = _broadcast(builder, weight), _load(builder, a, i), builder.load(total)
+        builder.store(_llvm(builder, "fmuladd", *terms), total)
+    return builder.load(total)
 
 
 @_operation(types.none, _vector, _lanes)

@@ -26,7 +26,7 @@ LEARNERS = [
 def random_task(seed, states=4, features=3, rewards=True, rare=False):
     """A task with forbidden actions, ends of episodes and varying discounts.
 
-    If `rare`, the behavior takes the forbidden action five times in six.
+    If `rare`, the behavior takes the forbidden action seven times in eight.
     """
     rng = np.random.default_rng(seed)
     shape = states, 3, states
@@ -35,7 +35,7 @@ def random_task(seed, states=4, features=3, rewards=True, rare=False):
         transitions=rng.dirichlet([1] * states, shape[:2]),
         rewards=rng.normal(size=shape) * rewards,
         target=np.column_stack([target, np.zeros(states)]),
-        behavior=rng.dirichlet([9, 9, 90 if rare else 4], states),
+        behavior=rng.dirichlet([9, 9, 126 if rare else 4], states),
         features=rng.normal(size=(states, features)) / features**0.5,
         discount=rng.choice([0, 0.7, 0.9, 0.9], shape),
         theta0=rng.normal(size=features),

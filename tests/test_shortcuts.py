@@ -6,7 +6,7 @@ import reference
 from numpy.testing import assert_allclose, assert_array_equal
 
 import retd
-from retd import _program, _tables
+from retd import _engine, _program, _tables
 
 ALL = dict(enumerate(reference.LEARNERS))
 TASKS = {
@@ -71,3 +71,16 @@ def test_an_overflow_in_rounds_is_flagged_and_spares_the_neighbors(learner):
     assert not np.isnan(result.theta).any()
     alone = retd.replay(task, learner, states[1], actions[1])
     assert_array_equal(result.theta[1], alone.theta[0])
+
+
+@each_task
+@pytest.mark.parametrize("steps", [1, 500])
+def test_the_sizes_of_stretches_and_batches_change_no_bit(task, steps, monkeypatch):
+    usual = simulate(task).values()
+    monkeypatch.setattr(_engine, "_STEPS", steps)
+    monkeypatch.setattr(_engine, "_READINGS", 1)
+    for a, b in zip(usual, simulate(task).values(), strict=True):
+        assert_same_runs(a, b)
+        assert_array_equal(a.tail_theta, b.tail_theta)
+        assert_array_equal(a.error_curve.mean, b.error_curve.mean)
+        assert_array_equal(a.log_growth_curve.std, b.log_growth_curve.std)

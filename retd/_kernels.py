@@ -102,7 +102,7 @@ def advance(
     return record
 
 
-@inline
+@numba.njit(inline="always")  # `inline` would first compile all nine loops, unused
 def _dispatch(kind: int, arguments: Any) -> tuple[int, Lanes]:
     """Naming each kind gives it a loop of its own, with no choices left inside."""
     if kind == ETD:

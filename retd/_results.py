@@ -93,7 +93,9 @@ class Result:
     error
         The last error: the root mean square over states of prediction minus value.
     diverged
-        Whether the run overflowed. What overflowed is infinite, never NaN.
+        Whether the run overflowed. What overflowed is infinite, never NaN. Near the
+        limit of the floats, which of a run's numbers overflow first can depend on
+        what was run beside it.
     tail_theta, tail_omega
         The means of the last ``tail`` iterates.
     tail_error

@@ -9,6 +9,7 @@ import retd
 from retd import _engine, _program, _tables
 
 ALL = dict(enumerate(reference.LEARNERS))
+STEPS, OPTIONS = 333, {"record_every": 40, "tail": 111, "keep": 3}
 TASKS = {
     "baird": retd.tasks.baird(),
     "rare": reference.random_task(1, rare=True),
@@ -18,8 +19,8 @@ TASKS = {
 each_task = pytest.mark.parametrize("task", TASKS.values(), ids=TASKS)
 
 
-def simulate(task, learners=ALL, runs=20):
-    return retd.simulate(task, learners, runs, 333, record_every=40, tail=111, keep=3)
+def simulate(task):
+    return retd.simulate(task, ALL, 20, STEPS, **OPTIONS)
 
 
 def assert_same_runs(a, b, runs=slice(None)):
@@ -53,9 +54,10 @@ def test_both_layouts_of_a_table_give_the_same_bits(task, monkeypatch):
 
 @each_task
 def test_a_run_depends_neither_on_its_neighbors_nor_on_other_learners(task):
-    """Neighbors decide where the rounds are cut."""
+    """Neighbors decide where the rounds are cut. A replay has none but its own."""
+    states, actions = retd.sample(task, 3, STEPS)
     for key, together in simulate(task).items():
-        alone = simulate(task, ALL[key], runs=3)
+        alone = retd.replay(task, ALL[key], states, actions, **OPTIONS)
         assert_same_runs(alone, together, slice(3))
         assert_array_equal(alone.tail_theta, together.tail_theta[:3])
 

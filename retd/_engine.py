@@ -16,7 +16,8 @@ from retd._vectors import aligned
 
 Tick = Callable[[int], None]
 
-# Of all runs together, at a time. Fewer cost calls, and more leave the cache.
+# The most steps in a stretch and readings in a batch, over all of a block's runs.
+# Smaller sizes spend more time in Python, and larger ones do not fit the cache.
 _STEPS, _READINGS = 128_000, 2**18
 
 

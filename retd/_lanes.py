@@ -206,7 +206,8 @@ def larger(builder: Any, a: Any, b: Any) -> Any:
 def exponent(builder: Any, x: Any) -> Any:
     """The binary exponent of a number that is not negative; -1023 for zero."""
     field = builder.lshr(builder.bitcast(x, _BITS), _BITS(52))
-    shifted = builder.bitcast(builder.or_(field, _BITS(1075 << 52)), _FLOATS)
+    whole = builder.bitcast(_FLOATS(_WHOLE), _BITS)
+    shifted = builder.bitcast(builder.or_(field, whole), _FLOATS)
     return builder.fsub(shifted, _FLOATS(_WHOLE + 1023))
 
 

@@ -95,15 +95,17 @@ class Sampler:
         numbers = np.arange(groups(runs) * WIDTH, dtype=np.uint64) + runs.start
         counters = _mix.py_func(self._key + numbers * _GOLDEN).reshape(-1, WIDTH)
         buffers = _Buffers(runs)
-        states, taken = buffers(1)
-        states[:, 0] = self._origin
-        _walk(counters, states, taken, *self._tables)
-        for steps in lengths:
-            last = states[:, -1].copy()
+
+        def walk(origin: Any, steps: int) -> Stretch:
             states, taken = buffers(steps)
-            states[:, 0] = last
+            states[:, 0] = origin
             _walk(counters, states, taken, *self._tables)
-            yield states, taken
+            return states, taken
+
+        stretch = walk(self._origin, 1)
+        for steps in lengths:
+            stretch = walk(stretch[0][:, -1].copy(), steps)
+            yield stretch
 
 
 @numba.njit(cache=True, nogil=True)

@@ -1,6 +1,6 @@
 """A numba type for vectors of `Lanes`, with the linear algebra that the rules need.
 
-A `Vector` is a view: a pointer and a length. `dot` and `blend` fuse each multiplication
+A `Vector` is a view: a pointer and a length. The operations fuse each multiplication
 with its addition where the CPU can, which is all but the oldest; on those, the last
 bits of a result differ.
 """

@@ -22,7 +22,11 @@ Lanes: TypeAlias = Any
 Mask: TypeAlias = Any
 
 inline = numba.njit(
-    forceinline=True, _nrt=False, no_cpython_wrapper=True, error_model="numpy"
+    forceinline=True,
+    _nrt=False,
+    no_cpython_wrapper=True,
+    no_cfunc_wrapper=True,
+    error_model="numpy",
 )
 
 _INDEX, _SMALL = ir.IntType(64), ir.IntType(32)
@@ -34,11 +38,14 @@ _WHOLE = 2.0**52
 
 
 class _Type(types.Type):
-    """A numba type whose values are those of one LLVM type."""
+    """A numba type whose values are those of one LLVM type.
 
-    def __init__(self, name: str, llvm: Any) -> None:
+    If it has a `number` type, any number converts to that, the same in every lane.
+    """
+
+    def __init__(self, name: str, llvm: Any, number: Any = None) -> None:
         super().__init__(name)
-        self.llvm = llvm
+        self.llvm, self.number = llvm, number
 
 
 @register_model(_Type)
@@ -47,7 +54,7 @@ class _Model(models.PrimitiveModel):
         super().__init__(manager, kind, kind.llvm)
 
 
-_lanes = _Type("Lanes", _FLOATS)
+_lanes = _Type("Lanes", _FLOATS, types.float64)
 _mask = _Type("Mask", ir.VectorType(ir.IntType(1), WIDTH))
 
 
@@ -57,7 +64,6 @@ def _operation(
     """Turn a function that emits LLVM instructions into one that kernels can call.
 
     Kernels call it without the builder, by its name or through Python's `symbols`.
-    A number given where `Lanes` are expected stands for itself in every lane.
     """
 
     def decorate(emit: Callable[..., Any]) -> Any:
@@ -73,7 +79,10 @@ def _operation(
                 ours = not symbols or parameters[0] in kinds[:2]
                 return result(*kinds) if ours else None
 
-        accepted = [(p, types.Number) if p == _lanes else (p,) for p in parameters]
+        accepted = [
+            (p, types.Number) if getattr(p, "number", None) else (p,)
+            for p in parameters
+        ]
         for function in symbols or (emit,):
             template = type(emit.__name__, (Template,), {"key": function})
             infer_global(function, types.Function(template))
@@ -92,11 +101,12 @@ def _convert(context: Any, builder: Any, value: Any, kind: Any, wanted: Any) -> 
         return context.cast(builder, value, kind, types.int64)
     if kind == wanted or wanted is types.Boolean:
         return value
-    return _broadcast(builder, context.cast(builder, value, kind, types.float64))
+    return _broadcast(builder, context.cast(builder, value, kind, wanted.number))
 
 
 def _broadcast(builder: Any, number: Any) -> Any:
-    value = builder.insert_element(_FLOATS(None), number, _SMALL(0))
+    empty = ir.VectorType(number.type, WIDTH)(None)
+    value = builder.insert_element(empty, number, _SMALL(0))
     return _shuffle(builder, value, value, [0] * WIDTH)
 
 
@@ -150,6 +160,11 @@ def _either(builder: Any, a: Any, b: Any) -> Any:
     return builder.or_(a, b)
 
 
+@_operation(_mask, _mask, symbols=(operator.invert,))
+def _not(builder: Any, a: Any) -> Any:
+    return builder.not_(a)
+
+
 @_operation(types.int64, _mask)
 def bits(builder: Any, mask: Any) -> Any:
     """The mask as a whole number, with one bit for each lane."""
@@ -180,6 +195,12 @@ def _llvm(builder: Any, name: str, *values: Any) -> Any:
     return builder.call(function, values)
 
 
+@_operation(_lanes, _lanes, _lanes, _lanes)
+def fused(builder: Any, a: Any, b: Any, c: Any) -> Any:
+    """a b + c, in one instruction where the CPU has it."""
+    return _llvm(builder, "fmuladd", a, b, c)
+
+
 @_operation(_lanes, _lanes)
 def spread(builder: Any, x: Any) -> Any:
     """The same number in every lane."""
@@ -189,6 +210,17 @@ def spread(builder: Any, x: Any) -> Any:
 @_operation(_lanes, _lanes)
 def sqrt(builder: Any, x: Any) -> Any:
     return _llvm(builder, "sqrt", x)
+
+
+@_operation(_lanes, _lanes, symbols=(operator.neg,))
+def _negate(builder: Any, x: Any) -> Any:
+    return builder.fneg(x)
+
+
+@_operation(_lanes, _lanes)
+def log(builder: Any, x: Any) -> Any:
+    """The natural logarithm. It is slow, because it takes one lane at a time."""
+    return _llvm(builder, "log", x)
 
 
 @_operation(_lanes, _lanes, symbols=(abs,))

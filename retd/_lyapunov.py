@@ -174,7 +174,7 @@ class _Job:
             block.start_from(k, errors[:, row, : block.size(k)])
         records = np.array([self.burn_in, self.burn_in + self.steps])
         batches = block.run(self.source, records, tick)
-        first, last = np.concatenate(
-            [np.log(r[1]) + np.log(2) * r[2] for r, _ in batches], axis=1
-        ).swapaxes(0, 1)
+        first, last = np.vstack(
+            [logs[..., : len(runs)].copy() for _, logs, _ in batches]
+        )
         return np.where(last == -np.inf, last, (last - first) / self.steps)

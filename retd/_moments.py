@@ -1,92 +1,106 @@
 """Means and standard deviations over runs that can be merged block by block."""
 
+import math
 from dataclasses import dataclass
+from typing import Any
 
 import numba
 import numpy as np
 
+# The root is that of the sum of squared deviations. Keeping it, and not the sum, lets
+# errors near 1e300 or 1e-300 have a standard deviation. Infinite values are counted
+# apart: above are overflows, and below are logarithms of no error.
+_CENTER, _ROOT, _ABOVE, _BELOW, COLUMNS = range(5)
+_SAFE = 1e140  # a number within this factor of one can be squared
+
 
 @dataclass(frozen=True, eq=False)
 class Moments:
-    """Moments over runs, with infinite values counted apart.
-
-    `root` is the square root of the sum of squared deviations. Keeping the root
-    lets errors near 1e300 or 1e-300 have a standard deviation.
-    """
+    """Moments over runs, as a table whose last axis is written by `fill`."""
 
     runs: int
-    center: np.ndarray
-    root: np.ndarray
-    above: np.ndarray  # how many runs overflowed
-    below: np.ndarray  # how many are minus infinity: the logarithm of no error
+    table: np.ndarray
 
     @classmethod
     def of(cls, values: np.ndarray) -> "Moments":
-        """The moments along the last axis."""
-        runs = values.shape[-1]
-        if values.ndim == 1:
-            return cls.of(values[None])[0]
-        with np.errstate(all="ignore"):
-            center, root = _plain(values)
-            above, below = np.zeros((2, *center.shape), np.int64)
-            if (hard := ~((root > 1e-140) & (root < 1e140))).any():
-                rows = values[hard]
-                below[hard] = (rows == -np.inf).sum(axis=-1)
-                above[hard] = (~(rows < np.inf)).sum(axis=-1)
-                rows = np.where(np.isfinite(rows), rows, 0)
-                power = np.frexp(abs(rows).max(axis=-1))[1]
-                scaled = _plain(np.ldexp(rows, -power[:, None]))
-                center[hard], root[hard] = np.ldexp(scaled, power)
-        return cls(runs, center, root, above, below)
+        """The moments of one number for each run."""
+        table = np.empty(COLUMNS)
+        fill(table, np.array(values, np.float64))
+        return cls(len(values), table)
 
-    @classmethod
-    def join(cls, parts: list["Moments"]) -> "Moments":
-        """The same runs at consecutive times, along the last axis."""
-        arrays = zip(*(part._arrays for part in parts), strict=True)
-        return cls(parts[0].runs, *(np.concatenate(a, axis=-1) for a in arrays))
-
-    @property
-    def _arrays(self) -> tuple[np.ndarray, ...]:
-        return self.center, self.root, self.above, self.below
-
-    def __getitem__(self, index: int) -> "Moments":
-        return Moments(self.runs, *(array[index] for array in self._arrays))
+    def __getitem__(self, index: Any) -> "Moments":
+        return Moments(self.runs, self.table[index])
 
     def __add__(self, other: "Moments") -> "Moments":
-        runs, gap = self.runs + other.runs, other.center - self.center
-        with np.errstate(over="ignore"):
-            between = gap * np.sqrt(self.runs * other.runs / runs)
-            root = np.hypot(np.hypot(self.root, other.root), between)
-        center = self.center + gap * (other.runs / runs)
-        above, below = self.above + other.above, self.below + other.below
-        return Moments(runs, center, root, above, below)
+        table = self.table.copy()
+        rows, more = table.reshape(-1, COLUMNS), other.table.reshape(-1, COLUMNS)
+        _merge(rows, self.runs, more, other.runs)
+        return Moments(self.runs + other.runs, table)
+
+    @property
+    def above(self) -> np.ndarray:
+        """How many runs overflowed."""
+        return self.table[..., _ABOVE].astype(np.int64)
 
     @property
     def mean(self) -> np.ndarray:
-        return np.where(self.above, np.inf, np.where(self.below, -np.inf, self.center))
+        center, _, above, below = np.moveaxis(self.table, -1, 0)
+        return np.where(above, np.inf, np.where(below, -np.inf, center))
 
     @property
     def std(self) -> np.ndarray:
         """The sample standard deviation, and zero for a single run."""
-        finite = self.root / np.sqrt(max(self.runs - 1, 1))
-        return np.where(self.above + self.below, np.inf, finite)
+        _, root, above, below = np.moveaxis(self.table, -1, 0)
+        return np.where(above + below, np.inf, root / np.sqrt(max(self.runs - 1, 1)))
 
 
-def _plain(values: np.ndarray) -> np.ndarray:
-    """The center and the root along the last axis, with no care for overflow."""
-    rows = np.ascontiguousarray(values, np.float64).reshape(-1, values.shape[-1])
-    return _two_passes(rows).reshape(2, *values.shape[:-1])
+@numba.njit(cache=True, nogil=True, _nrt=False, error_model="numpy")
+def fill(out: np.ndarray, values: np.ndarray) -> None:
+    """Write the moments of some values to a row of a table."""
+    center, root = _two_passes(values)
+    above = below = 0
+    if not 1 / _SAFE < root < _SAFE:  # again, in units of the largest finite value
+        largest = total = squares = 0.0
+        for value in values:
+            largest = max(largest, abs(_finite(value)))
+            above, below = above + (not value < np.inf), below + (value == -np.inf)
+        unit = math.ldexp(0.5, math.frexp(largest)[1])
+        for value in values:
+            total += _finite(value) / unit
+        for value in values:
+            squares += (_finite(value) / unit - total / len(values)) ** 2
+        center, root = total / len(values) * unit, np.sqrt(squares) * unit
+    out[_CENTER], out[_ROOT], out[_ABOVE], out[_BELOW] = center, root, above, below
 
 
-@numba.njit(cache=True, nogil=True, fastmath={"reassoc"})  # to add in vector lanes
-def _two_passes(rows: np.ndarray) -> np.ndarray:
-    out, runs = np.empty((2, len(rows))), rows.shape[1]
+@numba.njit(inline="always")
+def _finite(value: float) -> float:
+    return value if abs(value) < np.inf else 0.0
+
+
+@numba.njit(fastmath={"reassoc"})  # to add in vector lanes
+def _two_passes(values: np.ndarray) -> tuple[float, float]:
+    """The center and the root, with no care for overflow."""
+    total = squares = 0.0
+    for run in range(len(values)):
+        total += values[run]
+    center = total / len(values)
+    for run in range(len(values)):
+        squares += (values[run] - center) ** 2
+    return center, np.sqrt(squares)
+
+
+@numba.njit(cache=True, nogil=True, _nrt=False, error_model="numpy")
+def _merge(rows: np.ndarray, runs: int, others: np.ndarray, more: int) -> None:
+    """Bring the moments of more runs into `rows`."""
+    share = more / (runs + more)
     for i in range(len(rows)):
-        total = squares = 0.0
-        for run in range(runs):
-            total += rows[i, run]
-        center = total / runs
-        for run in range(runs):
-            squares += (rows[i, run] - center) ** 2
-        out[0, i], out[1, i] = center, np.sqrt(squares)
-    return out
+        row, other = rows[i], others[i]
+        gap = other[_CENTER] - row[_CENTER]
+        a, b, between = row[_ROOT], other[_ROOT], gap * np.sqrt(runs * share)
+        root = np.sqrt(a * a + b * b + between * between)
+        if not 1 / _SAFE < root < _SAFE:
+            root = math.hypot(math.hypot(a, b), between)
+        row[_CENTER], row[_ROOT] = row[_CENTER] + gap * share, root
+        row[_ABOVE] += other[_ABOVE]
+        row[_BELOW] += other[_BELOW]

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from retd import _checks, _learners, _rounds, _rules, _sampling, _tables
+from retd import _checks, _learners, _rounds, _rules, _sampling, _tables, _teams
 from retd._learners import Harmonic, Learner
 from retd._model import Model
 from retd._rows import TAIL
@@ -21,6 +21,7 @@ class Program:
     features: np.ndarray
     layout: np.ndarray
     settings: np.ndarray
+    teams: np.ndarray
     readout: np.ndarray
     shifts: np.ndarray
     homogeneous: bool
@@ -71,12 +72,14 @@ def pack(
         layout.append((kind, row, beside, traces))
         settings.append(numbers)
         row += TAIL + 2 * d + 1 + beside + traces
+    falling = [isinstance(learner.alpha, Harmonic) for learner in learners]
     return Program(
         edge_table=_tables.table(table),
         events=int(events.sum()),
         features=_tables.table(features),
         layout=np.array(layout, np.int64),
         settings=np.array(settings, np.float64),
+        teams=_teams.form([row[0] for row in layout], falling),
         readout=readout,
         shifts=np.array([readout[:d, :d] @ shift for shift in shifts]),
         homogeneous=homogeneous,

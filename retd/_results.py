@@ -125,7 +125,8 @@ class Result:
 
         On a task without rewards it stays right even where the error itself is too
         large or too small for a float, unless step after step multiplies the error by
-        more than 1e10 or less than 1e-10.
+        more than 1e10 or less than 1e-10, or a gradient method's h gets to 1e300 times
+        its theta.
         """
         return _if_defined(self._log_growth)
 

@@ -5,8 +5,8 @@ psi = x - gamma x', which the learners share, so that the TD error is
 delta = reward - theta . psi. A whole step's rule returns delta.
 """
 
-from retd._lanes import Lanes, Mask, inline, where
-from retd._vectors import Vector, add, blend, dot, scale
+from retd._lanes import Lanes, Mask, fused, inline, where
+from retd._vectors import Vector, add, add_both, blend, dot, residual, scale
 
 TD, ETD, RETD, TETD, GTD, GTD2, TDC, TDRC, ETD_LAMBDA, RETD_LAMBDA = range(10)
 WITH_OMEGA = RETD, RETD_LAMBDA
@@ -15,7 +15,7 @@ EVERY_STEP = RETD, ETD_LAMBDA, RETD_LAMBDA  # the others' theta rests while rho 
 
 @inline
 def td_error(theta: Vector, psi: Vector, reward: Lanes) -> Lanes:
-    return reward - dot(theta, psi)
+    return residual(reward, theta, psi)
 
 
 @inline
@@ -36,14 +36,17 @@ def retd(
     psi: Vector,
     reward: Lanes,
     weight: Lanes,
-    alpha: float,
-    c: float,
+    alpha: Lanes,
+    c: Lanes,
 ) -> Lanes:
-    """theta += alpha (g - omega) x,  omega += alpha (g - (1 + c) omega)."""
+    """theta += alpha (g - omega) x,  omega += alpha (g - (1 + c) omega).
+
+    Here g = weight delta.
+    """
     delta = td_error(theta, psi, reward)
-    g = weight * delta
-    add(theta, alpha * (g - omega[0]), x)
-    omega[0] += alpha * (g - (1 + c) * omega[0])
+    step = fused(alpha * weight, delta, -alpha * omega[0])  # alpha (g - omega)
+    add(theta, step, x)
+    omega[0] += fused(-alpha * c, omega[0], step)
     return delta
 
 
@@ -56,25 +59,24 @@ def gtd(
     reward: Lanes,
     rho: Lanes,
     alpha: Lanes,
-    ratio: float,
+    second: Lanes,
 ) -> Lanes:
-    """theta += alpha rho (h . x) psi,  h += alpha ratio rho (delta x - h)."""
-    delta, second = td_error(theta, psi, reward), alpha * ratio * rho
+    """theta += alpha rho (h . x) psi,  h += second rho (delta x - h)."""
+    delta, k = td_error(theta, psi, reward), second * rho
     add(theta, alpha * rho * dot(h, x), psi)
-    blend(h, 1 - second, second * delta, x)
+    blend(h, 1 - k, k * delta, x)
     return delta
 
 
 @inline
-def regress(
-    kind: int, h: Vector, x: Vector, target: Lanes, second: float, beta: float
-) -> Lanes:
-    """h += second (target - p) x, less second beta h for TDRC. Returns p = h . x.
+def regress(h: Vector, x: Vector, pull: Lanes, second: Lanes, keep: Lanes) -> Lanes:
+    """h = keep h + (pull - second p) x. Returns p = h . x.
 
-    This is one half of GTD2, TDC and TDRC, whose target is rho delta.
+    This is one half of GTD2, TDC and TDRC, with h's stepsize `second` and
+    pull = second rho delta. Only TDRC's keep = 1 - second beta differs from one.
     """
     p = dot(h, x)
-    blend(h, 1 - second * beta if kind == TDRC else 1, second * (target - p), x)
+    blend(h, keep, fused(-second, p, pull), x)
     return p
 
 
@@ -83,9 +85,10 @@ def descend(
     kind: int, theta: Vector, x: Vector, psi: Vector, delta: Lanes, p: Lanes, k: Lanes
 ) -> None:
     """The other half, with k = alpha rho: theta += k p psi for GTD2."""
-    add(theta, k * p, psi)
-    if kind != GTD2:  # in all, k (delta x - p gamma x')
-        add(theta, k * (delta - p), x)
+    if kind == GTD2:
+        add(theta, k * p, psi)
+    else:  # in all, k (delta x - p gamma x')
+        add_both(theta, k * p, psi, k * (delta - p), x)
 
 
 @inline
@@ -112,9 +115,9 @@ def eligibility(
     rho: Lanes,
     gamma: Lanes,
     F: Lanes,
-    alpha: float,
-    c: float,
-    lam: float,
+    alpha: Lanes,
+    c: Lanes,
+    lam: Lanes,
 ) -> Lanes:
     """e = rho (gamma lam e + M x),  theta += alpha (delta e - omega x).
 

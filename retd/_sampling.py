@@ -2,7 +2,8 @@
 
 Either way a source yields, for each stretch of time, the states visited and the
 numbers of the transitions ("edges") taken, as int32 arrays [group, step, lane].
-Each stretch overwrites the last.
+Each stretch overwrites the last. The sampler yields only room for one group, and
+walkers with which the kernel fills it, so that the steps never leave the cache.
 """
 
 from collections.abc import Callable, Iterable, Iterator
@@ -11,22 +12,20 @@ from typing import Any
 
 import numba
 import numpy as np
-from llvmlite import ir
-from numba.core import cgutils
-from numba.extending import intrinsic
 
-from retd import _checks
+from retd import _checks, _walk
 from retd._lanes import WIDTH
 from retd._model import Model
 from retd._task import Task, check_task
 
 Stream = Callable[[range, int], tuple[Any, Any]]
-Stretch = tuple[np.ndarray, np.ndarray]
+Stretch = tuple[np.ndarray, np.ndarray, _walk.Walkers]
 
 MAX_STEPS = 10**12
 _MAX_SAMPLED = 10**8
-_AHEAD = 25  # steps whose random numbers are drawn together
-_GOLDEN = np.uint64(0x9E3779B97F4A7C15)
+# The most steps that a stretch holds at once, over its runs. Fewer spend more time in
+# Python, and more do not fit the cache.
+_STEPS = 128_000
 
 
 def edges(model: Model) -> tuple[np.ndarray, ...]:
@@ -48,10 +47,10 @@ def groups(runs: range) -> int:
 class _Buffers:
     """Room for one stretch after another, because fresh memory is slow."""
 
-    def __init__(self, runs: range) -> None:
-        self._groups, self._room = groups(runs), np.empty((0, WIDTH), np.int32)
+    def __init__(self, groups: int) -> None:
+        self._groups, self._room = groups, np.empty((0, WIDTH), np.int32)
 
-    def __call__(self, steps: int) -> Stretch:
+    def __call__(self, steps: int) -> tuple[np.ndarray, np.ndarray]:
         middle, stop = self._groups * (steps + 1), self._groups * (2 * steps + 1)
         if len(self._room) < stop:
             self._room = np.empty((stop, WIDTH), np.int32)
@@ -62,9 +61,7 @@ class _Buffers:
 class Sampler:
     """Draws trajectories. Step t of run i depends only on the seed, i and the state.
 
-    Each run has its own SplitMix64 sequence, and each step turns one number into a
-    transition by Walker's alias method. The first state is drawn the same way, as a
-    step from an extra state.
+    The first state is drawn like the others, as a step from an extra state.
     """
 
     def __init__(self, model: Model, start: np.ndarray, seed: Any) -> None:
@@ -75,118 +72,26 @@ class Sampler:
         # The columns of the tables keep the order of the task's own arrays.
         places = np.ravel_multi_index((s, a, end), model.transitions.shape)
         order = np.argsort(places, kind="stable")
-        numbers = np.append(order, len(order) + np.arange(len(first)))
-        self._origin = len(start)
-        sizes = np.append(np.bincount(s), len(first))
-        offsets = np.append(0, np.cumsum(sizes))
         chances = model.behavior[s, a] * model.transitions[s, a, end]
-        cutoffs = np.append(chances[order], start[first]) * np.repeat(sizes, sizes)
-        columns = np.arange(len(cutoffs))
-        choices = np.column_stack([columns + _alias(offsets, cutoffs), columns])
-        self._tables = (
-            offsets.astype(np.uint64),
-            sizes.astype(np.uint64),
-            (cutoffs.clip(0, 1 - 2**-53) * 2.0**64).astype(np.uint64),
-            numbers[choices].astype(np.uint32).ravel(),
-            np.append(end, first).astype(np.uint32),
+        self._tables = _walk.tables(
+            sizes=np.append(np.bincount(s), len(first)),
+            chances=np.append(chances[order], start[first]),
+            numbers=np.append(order, len(order) + np.arange(len(first))),
+            ends=np.append(end, first),
         )
 
+    def walkers(self, runs: range) -> _walk.Walkers:
+        """These runs, in their first states."""
+        numbers = np.arange(groups(runs) * WIDTH).reshape(-1, WIDTH) + runs.start
+        return _walk.walkers(self._tables, self._key, numbers)
+
+    def longest(self, runs: range) -> int:
+        """The most steps in a stretch. It holds one group of the runs at a time."""
+        return max(1, _STEPS // WIDTH)
+
     def __call__(self, runs: range, lengths: Iterable[int]) -> Iterator[Stretch]:
-        numbers = np.arange(groups(runs) * WIDTH, dtype=np.uint64) + runs.start
-        counters = _mix.py_func(self._key + numbers * _GOLDEN).reshape(-1, WIDTH)
-        buffers = _Buffers(runs)
-
-        def walk(origin: Any, steps: int) -> Stretch:
-            states, taken = buffers(steps)
-            states[:, 0] = origin
-            _walk(counters, states, taken, *self._tables)
-            return states, taken
-
-        stretch = walk(self._origin, 1)
-        for steps in lengths:
-            stretch = walk(stretch[0][:, -1].copy(), steps)
-            yield stretch
-
-
-@numba.njit(cache=True, nogil=True)
-def _alias(offsets: np.ndarray, cutoffs: np.ndarray) -> np.ndarray:
-    """Level each state's columns to height one, topping up short from tall ones."""
-    jumps = np.zeros(len(cutoffs), np.int64)
-    for state in range(len(offsets) - 1):
-        tall, stop = offsets[state], offsets[state + 1]
-        for column in range(offsets[state], stop):
-            short = column
-            while short <= column and cutoffs[short] < 1 and jumps[short] == 0:
-                while tall < stop and cutoffs[tall] < 1:
-                    tall += 1
-                if tall == stop:  # only rounding is left
-                    break
-                jumps[short] = tall - short
-                cutoffs[tall] -= 1 - cutoffs[short]
-                short = tall
-    return jumps
-
-
-@numba.njit(forceinline=True)
-def _mix(z: Any) -> Any:
-    z = (z ^ (z >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
-    z = (z ^ (z >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
-    return z ^ (z >> np.uint64(31))
-
-
-@intrinsic
-def _wide_product(context: Any, a: Any, b: Any) -> Any:
-    """The whole part and the fraction of b times the fraction a / 2**64."""
-
-    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        wide, word = ir.IntType(128), ir.IntType(64)
-        product = builder.mul(*(builder.zext(value, wide) for value in values))
-        halves = builder.lshr(product, wide(64)), product
-        return cgutils.pack_array(builder, [builder.trunc(h, word) for h in halves])
-
-    return numba.types.UniTuple(numba.uint64, 2)(numba.uint64, numba.uint64), emit
-
-
-@numba.njit(cache=True, nogil=True)
-def _walk(
-    counters: np.ndarray,
-    states: np.ndarray,
-    taken: np.ndarray,
-    offsets: np.ndarray,
-    sizes: np.ndarray,
-    cutoffs: np.ndarray,
-    choices: np.ndarray,
-    ends: np.ndarray,
-) -> None:
-    """No branches, which would be mispredicted, and no signed indices to wrap."""
-    steps = taken.shape[1]
-    seeds, bits = (
-        np.empty(_AHEAD * WIDTH, np.uint64),
-        np.empty(_AHEAD * WIDTH, np.uint64),
-    )
-    for group, counter in enumerate(counters):
-        for step in range(_AHEAD):
-            ahead = np.uint64(step + 1) * _GOLDEN
-            for lane in range(WIDTH):
-                seeds[step * WIDTH + lane] = counter[lane] + ahead
-        visited, edge = states[group].reshape(-1), taken[group].reshape(-1)
-        for first in range(0, steps, _AHEAD):
-            count = min(_AHEAD, steps - first)
-            for i in range(count * WIDTH):  # apart from the walk, so that it vectorizes
-                bits[i] = _mix(seeds[i] + np.uint64(first) * _GOLDEN)
-            for step in range(count):
-                for lane in range(WIDTH):
-                    at = np.uint64((first + step) * WIDTH + lane)
-                    state, drawn = (
-                        np.uint32(visited[at]),
-                        bits[np.uint64(step * WIDTH + lane)],
-                    )
-                    whole, fraction = _wide_product(drawn, sizes[state])
-                    column = offsets[state] + whole
-                    stays = np.uint64(fraction < cutoffs[column])
-                    edge[at] = choice = choices[column + column + stays]
-                    visited[at + np.uint64(WIDTH)] = ends[choice]
-        counter += np.uint64(steps) * _GOLDEN
+        walkers, buffers = self.walkers(runs), _Buffers(1)
+        return ((*buffers(steps), walkers) for steps in lengths)
 
 
 @dataclass(frozen=True, eq=False)
@@ -206,6 +111,10 @@ class Recorded:
         numbers[possible] = np.arange(len(possible[0]))
         return cls(stream, steps, numbers)
 
+    def longest(self, runs: range) -> int:
+        """The most steps in a stretch."""
+        return max(1, _STEPS // (groups(runs) * WIDTH))
+
     def __call__(self, runs: range, lengths: Iterable[int]) -> Iterator[Stretch]:
         states, actions = self.stream(runs, self.steps)
         states = _checks.indices("states", states, self.numbers.shape[0])
@@ -216,7 +125,7 @@ class Recorded:
                 f"stream must return states and actions of the shapes {shapes}, "
                 f"not {(states.shape, actions.shape)}"
             )
-        start, buffers = 0, _Buffers(runs)
+        start, buffers = 0, _Buffers(groups(runs))
         for steps in lengths:
             stretch = buffers(steps)
             s = np.array(states[:, start : start + steps + 1], np.int32, order="C")
@@ -228,7 +137,7 @@ class Recorded:
                     f"{runs[run]} at step {start + t}: the behavior cannot go from "
                     f"state {s[run, t]} by action {a[run, t]} to state {s[run, t + 1]}"
                 )
-            yield stretch
+            yield *stretch, _walk.NOBODY
             start += steps
 
 
@@ -283,10 +192,11 @@ def sample(
     states = np.empty((runs, steps + 1), np.int64)
     actions = np.empty((runs, steps), np.int64)
     action, length = edges(model)[1], max(1, 2**18 // runs)
-    starts = range(0, steps, length)
-    lengths = (min(length, steps - start) for start in starts)
-    stretches = Sampler(model, model.first, seed)(range(runs), lengths)
-    for start, stretch in zip(starts, stretches, strict=True):
+    walkers = Sampler(model, model.first, seed).walkers(range(runs))
+    buffers = _Buffers(groups(range(runs)))
+    for start in range(0, steps, length):
+        stretch = buffers(min(length, steps - start))
+        _walk.walk_all(walkers, *stretch)
         visited, taken = (np.hstack(list(part)).T[:runs] for part in stretch)
         states[:, start : start + length + 1] = visited
         actions[:, start : start + length] = action[taken]

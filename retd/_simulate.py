@@ -3,14 +3,14 @@
 from collections.abc import Mapping
 from concurrent.futures import Executor
 from contextlib import closing
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
-from retd import _checks, _engine, _learners, _program, _rows, _rules, _sampling
+from retd import _checks, _learners, _program, _sampling
 from retd._blocks import map_blocks
 from retd._exact import row_basis
+from retd._job import Job, Piece
 from retd._learners import Learner
 from retd._mean import mean_system
 from retd._moments import Moments
@@ -110,9 +110,7 @@ def simulate(
     values, features = mean_system(task).v_pi, model.features @ basis
     program = _program.pack(model, list(named.values()), features, values, shifts)
     records = np.append(np.arange(0, steps, record_every), steps)
-    start = _combine(basis.T, model.theta0[:, None])
-    unseen = model.theta0[:, None] - _combine(basis, start)
-    job = _Job(program, source, basis, start[:, 0], unseen, records, tail, keep)
+    job = Job(program, source, basis, model.theta0, records, tail, keep)
 
     pieces, total = [], None
     with closing(map_blocks(job, runs, steps, threads, executor, progress)) as blocks:
@@ -120,10 +118,10 @@ def simulate(
             pieces.append(piece)
             total = moments if total is None else total + moments
     assert total is not None
-    wholes, errors, growths = _join(pieces, len(named)), total[0], total[1]
+    wholes = _join(pieces, len(named))
     results = Results(
         {
-            name: _result(one, wholes[k], records, errors[k], growths[k])
+            name: _result(one, wholes[k], records, total[:, k, 0], total[:, k, 1])
             for k, (name, one) in enumerate(named.items())
         }
     )
@@ -190,94 +188,9 @@ def replay(
     )
 
 
-_Piece = dict[str, np.ndarray]
-
-
-@dataclass(frozen=True, eq=False)
-class _Job:
-    """Everything that a block of runs needs, wherever it is run."""
-
-    program: _program.Program
-    source: _sampling.Source
-    basis: np.ndarray
-    start: np.ndarray  # theta0 in identifiable coordinates
-    unseen: np.ndarray  # the rest of theta0, as a column
-    records: np.ndarray
-    tail: int
-    keep: int
-
-    @np.errstate(all="ignore")  # overflow is expected, and reported in `diverged`
-    def __call__(self, runs: range, tick: _engine.Tick) -> tuple[_Piece, Moments]:
-        block, learners = _engine.Block(self.program, runs), len(self.program.layout)
-        for k in range(learners):
-            block.start_from(k, self.start)
-        keep = len(range(runs.start, min(self.keep, runs.stop)))
-        moments, paths, origin = [], [], None
-        batches = block.run(self.source, self.records, tick, self.tail, keep)
-        for readings, kept in batches:
-            error, mantissa, exponent = readings
-            growth = np.log(mantissa, out=mantissa)
-            growth += np.multiply(exponent, np.log(2), out=exponent)
-            origin = growth[:, :1].copy() if origin is None else origin
-            growth -= origin
-            both = readings[:2]  # the error, and by now its growth
-            moments.append(Moments.of(both))
-            by_run = both[..., :keep].transpose(1, 3, 2, 0)
-            paths.append(np.concatenate([kept, by_run], axis=-1))
-        path = np.concatenate(paths, axis=2)
-        piece = self._piece(block, error[:, -1], growth[:, -1], path)
-        return piece, Moments.join(moments)
-
-    def _piece(
-        self,
-        block: _engine.Block,
-        error: np.ndarray,
-        growth: np.ndarray,
-        path: np.ndarray,
-    ) -> _Piece:
-        """The results for each run, all of the shape [learner, run, ...]."""
-        d, steps = self.program.d, self.records[-1]
-        learned, means = block.learned(), block.tail_sums(steps) / self.tail
-        retd = np.isin(self.program.layout[:, :1], _rules.WITH_OMEGA)
-        in_tail = (self.records >= steps - self.tail).sum()
-        piece = {
-            "theta": self._weights(learned[:, :d]),
-            "omega": np.where(retd, learned[:, d], 0),
-            "error": error,
-            "tail_theta": self._weights(means[:, :d]),
-            "tail_omega": means[:, d],
-            "tail_error": block.rows(_rows.TAIL_ERROR)[:, 0] / in_tail,
-        }
-        finite = np.isfinite(learned).all(axis=1)
-        for values in piece.values():
-            finite &= np.isfinite(np.atleast_3d(values)).all(axis=-1)
-        piece |= {
-            "growth": growth,
-            "path_theta": self._weights(path[..., :d].swapaxes(-1, -2)),
-            "path_rest": path[..., d:],
-        }
-        # After an overflow, a ratio of zero gives 0 * inf. That NaN means infinity.
-        piece = {key: np.where(np.isnan(a), np.inf, a) for key, a in piece.items()}
-        return piece | {"diverged": ~finite}
-
-    def _weights(self, columns: np.ndarray) -> np.ndarray:
-        """From columns of identifiable coordinates to rows of the task's weights."""
-        if self.basis.shape[0] > self.basis.shape[1]:
-            columns = _combine(self.basis, columns) + self.unseen
-        return columns.swapaxes(-1, -2)
-
-
-def _combine(matrix: np.ndarray, columns: np.ndarray) -> np.ndarray:
-    """``matrix @ columns``, added in one order; BLAS's depends on the batch's size."""
-    total = np.zeros((*columns.shape[:-2], len(matrix), columns.shape[-1]))
-    for j in range(matrix.shape[1]):
-        total += matrix[:, j, None] * columns[..., j, None, :]
-    return total
-
-
-def _join(pieces: list[_Piece], learners: int) -> list[_Piece]:
+def _join(pieces: list[Piece], learners: int) -> list[Piece]:
     """Each learner's results for all runs. It empties the pieces as it goes."""
-    wholes: list[_Piece] = [{} for _ in range(learners)]
+    wholes: list[Piece] = [{} for _ in range(learners)]
     for key in list(pieces[0]):
         blocks = [piece.pop(key) for piece in pieces]
         for k, whole in enumerate(wholes):
@@ -287,14 +200,14 @@ def _join(pieces: list[_Piece], learners: int) -> list[_Piece]:
 
 def _result(
     learner: Learner,
-    whole: _Piece,
+    whole: Piece,
     records: np.ndarray,
     errors: Moments,
     growths: Moments,
 ) -> Result:
     omega, trace, error, growth = np.moveaxis(whole.pop("path_rest"), -1, 0)
     theta, last_growth = whole.pop("path_theta"), whole.pop("growth")
-    defined = errors.center[0] > 0
+    defined = errors.mean[0] > 0
     curves = [Curve(records.copy(), m.mean, m.std, m.above) for m in (errors, growths)]
     return Result(
         learner=learner,

@@ -11,7 +11,6 @@ from retd._lanes import (
     _FLOATS,
     _INDEX,
     _SMALL,
-    _WHOLE,
     WIDTH,
     _lanes,
     _operation,
@@ -51,11 +50,11 @@ def fetch(builder: Any, a: Any, table: Any, rows: Any) -> None:
     small = builder.icmp_signed(
         "==", builder.extract_value(table.shape, 0), _INDEX(WIDTH)
     )
+    whole = builder.fptosi(rows, _INDICES)
     with builder.if_else(small) as (by_columns, by_rows):
         with by_columns:
             columns = builder.bitcast(table.data, _FLOATS.as_pointer())
-            low = builder.bitcast(builder.fadd(rows, _FLOATS(_WHOLE)), _BITS)
-            indices = _split(builder, builder.and_(low, _BITS(WIDTH - 1)))
+            indices = _split(builder, builder.zext(whole, _BITS))
             for _, i in _each(builder, a):
                 column = builder.load(builder.gep(columns, [i]), align=8)
                 _store(builder, a, i, _permute(builder, column, indices))
@@ -63,10 +62,7 @@ def fetch(builder: Any, a: Any, table: Any, rows: Any) -> None:
             stride = builder.and_(
                 builder.add(_length(builder, a), _INDEX(3)), _INDEX(-4)
             )
-            indices = [
-                builder.zext(i, _INDEX)
-                for i in _split(builder, builder.fptosi(rows, _INDICES))
-            ]
+            indices = [builder.zext(i, _INDEX) for i in _split(builder, whole)]
             starts = [
                 builder.gep(table.data, [builder.mul(i, stride)]) for i in indices
             ]
@@ -81,7 +77,7 @@ def _split(builder: Any, whole: Any) -> list[Any]:
 
 def _permute(builder: Any, column: Any, indices: list[Any]) -> Any:
     """LLVM knows this pattern, and makes one instruction of it where there is one."""
-    result = _FLOATS(None)
+    result = column.type(None)
     for lane, index in enumerate(indices):
         entry = builder.extract_element(column, index)
         result = builder.insert_element(result, entry, _SMALL(lane))

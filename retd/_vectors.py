@@ -5,8 +5,9 @@ with its addition where the CPU can, which is all but the oldest; on those, the 
 bits of a result differ.
 """
 
+import math
 import operator
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -21,23 +22,24 @@ from retd._lanes import (
     Lanes,
     _broadcast,
     _lanes,
-    _llvm,
     _operation,
     _Type,
+    fused,
     inline,
 )
 
 SHORT = 8  # vectors up to this long are unrolled, and may live in registers
+_REGISTERS = 32  # as many as AVX-512 has
 Vector: TypeAlias = Any
 
 _VIEW = ir.LiteralStructType([_FLOATS.as_pointer(), _INDEX])
 _vector = _Type("Vector", _VIEW)
 
 
-def aligned(*shape: int) -> np.ndarray:
-    """Zeros that start on a cache line, so that no vector straddles two."""
-    size = int(np.prod(shape))
-    raw = np.zeros(size + 8)
+def aligned(*shape: int, make: Callable[[int], np.ndarray] = np.zeros) -> np.ndarray:
+    """An array that starts on a cache line, so that no vector straddles two."""
+    size = math.prod(shape)
+    raw = make(size + 8)
     skip = -raw.ctypes.data % 64 // 8
     return raw[skip : skip + size].reshape(shape)
 
@@ -96,8 +98,9 @@ def _each(builder: Any, vector: Any, stride: int = 1) -> Iterator[tuple[int, Any
 
 @_operation(_vector)
 def registers(builder: Any) -> Any:
-    """Room for `SHORT` entries that the compiler is free to keep out of memory."""
-    return _view(builder, cgutils.alloca_once(builder, _FLOATS, SHORT), _INDEX(SHORT))
+    """Room for some short vectors, which the compiler is free to keep out of memory."""
+    room = cgutils.alloca_once(builder, _FLOATS, _REGISTERS)
+    return _view(builder, room, _INDEX(_REGISTERS))
 
 
 @_operation(types.none, _vector, _vector)
@@ -112,7 +115,7 @@ def blend(builder: Any, a: Any, keep: Any, k: Any, b: Any) -> None:
     """a = keep a + k b"""
     for _, i in _each(builder, a):
         kept = builder.fmul(keep, _load(builder, a, i))
-        _store(builder, a, i, _llvm(builder, "fmuladd", k, _load(builder, b, i), kept))
+        _store(builder, a, i, fused(builder, k, _load(builder, b, i), kept))
 
 
 @_operation(types.none, _vector, _vector, _lanes, _vector)
@@ -120,17 +123,37 @@ def combine(builder: Any, a: Any, b: Any, k: Any, c: Any) -> None:
     """a = b + k c"""
     for _, i in _each(builder, a):
         x, y = _load(builder, b, i), _load(builder, c, i)
-        _store(builder, a, i, _llvm(builder, "fmuladd", k, y, x))
+        _store(builder, a, i, fused(builder, k, y, x))
+
+
+@_operation(types.none, _vector, _lanes, _vector, _lanes, _vector)
+def add_both(builder: Any, a: Any, k: Any, b: Any, m: Any, c: Any) -> None:
+    """a += k b, and then a += m c, in one pass."""
+    for _, i in _each(builder, a):
+        total = fused(builder, k, _load(builder, b, i), _load(builder, a, i))
+        _store(builder, a, i, fused(builder, m, _load(builder, c, i), total))
+
+
+def _sum(builder: Any, first: Any, a: Any, b: Any, negate: bool) -> Any:
+    """Add up the products in two partial sums that need not wait for each other."""
+    sums = [cgutils.alloca_once_value(builder, x) for x in (_FLOATS(-0.0), first)]
+    for turn, i in _each(builder, a):
+        x, y, total = _load(builder, a, i), _load(builder, b, i), sums[turn % 2]
+        x = builder.fneg(x) if negate else x
+        builder.store(fused(builder, x, y, builder.load(total)), total)
+    return builder.fadd(*map(builder.load, sums))
 
 
 @_operation(_lanes, _vector, _vector)
 def dot(builder: Any, a: Any, b: Any) -> Any:
-    """a . b, in two partial sums that need not wait for each other."""
-    sums = [cgutils.alloca_once_value(builder, _FLOATS(-0.0)) for _ in range(2)]
-    for turn, i in _each(builder, a):
-        x, y, total = _load(builder, a, i), _load(builder, b, i), sums[turn % 2]
-        builder.store(_llvm(builder, "fmuladd", x, y, builder.load(total)), total)
-    return builder.fadd(*map(builder.load, sums))
+    """a . b"""
+    return _sum(builder, _FLOATS(-0.0), a, b, negate=False)
+
+
+@_operation(_lanes, _lanes, _vector, _vector)
+def residual(builder: Any, target: Any, a: Any, b: Any) -> Any:
+    """target - a . b"""
+    return _sum(builder, target, a, b, negate=True)
 
 
 @_operation(_lanes, _lanes, _vector, types.Array, types.Integer)
@@ -140,7 +163,7 @@ def weigh(builder: Any, first: Any, a: Any, weights: Any, start: Any) -> Any:
     for _, i in _each(builder, a):
         weight = builder.load(builder.gep(weights.data, [builder.add(start, i)]))
         terms = _broadcast(builder, weight), _load(builder, a, i), builder.load(total)
-        builder.store(_llvm(builder, "fmuladd", *terms), total)
+        builder.store(fused(builder, *terms), total)
     return builder.load(total)
 
 

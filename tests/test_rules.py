@@ -155,6 +155,20 @@ def test_log_growth_is_right_far_beyond_the_range_of_floats(streak, every):
     assert result.log_growth[0] == pytest.approx(expected, rel=1e-11)
 
 
+@pytest.mark.parametrize(
+    "learner", [retd.GTD2(10, 1000), retd.TDC(10, 1000), retd.TDRC(1e4)], ids=repr
+)
+def test_the_error_is_right_when_h_has_far_outgrown_theta(learner):
+    """While rho is zero theta rests, and here h grows by 1e150 or more."""
+    task, actions = retd.tasks.baird(), np.array([0] * 3 + [1] * 3 + [0] * 45)
+    states = np.append(0, 6 * actions)
+    expected = reference.errors(task, reference.run(task, learner, states, actions)[0])
+    result = retd.replay(task, learner, states, actions, record_every=1, keep=1)
+    assert not result.diverged[0]
+    assert_allclose(result.paths.error[0], expected, 1e-9)
+    assert result.log_growth[0] == pytest.approx(np.log(expected[-1] / expected[0]))
+
+
 def test_log_growth_has_no_floor_on_baird():
     result = retd.simulate(retd.tasks.baird(), retd.RETD(0.01, 0.5), 8, 1_000_000)
     assert_allclose(result.log_growth / 1_000_000, -0.0015, atol=2e-4)

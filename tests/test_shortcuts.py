@@ -6,7 +6,7 @@ import reference
 from numpy.testing import assert_allclose, assert_array_equal
 
 import retd
-from retd import _engine, _program, _tables
+from retd import _engine, _program, _sampling, _tables
 
 ALL = dict(enumerate(reference.LEARNERS))
 STEPS, OPTIONS = 333, {"record_every": 40, "tail": 111, "keep": 3}
@@ -79,10 +79,39 @@ def test_an_overflow_in_rounds_is_flagged_and_spares_the_neighbors(learner):
 @pytest.mark.parametrize("steps", [1, 500])
 def test_the_sizes_of_stretches_and_batches_change_no_bit(task, steps, monkeypatch):
     usual = simulate(task).values()
-    monkeypatch.setattr(_engine, "_STEPS", steps)
+    monkeypatch.setattr(_sampling, "_STEPS", steps)
     monkeypatch.setattr(_engine, "_READINGS", 1)
     for a, b in zip(usual, simulate(task).values(), strict=True):
         assert_same_runs(a, b)
         assert_array_equal(a.tail_theta, b.tail_theta)
         assert_array_equal(a.error_curve.mean, b.error_curve.mean)
         assert_array_equal(a.log_growth_curve.std, b.log_growth_curve.std)
+
+
+def neighbors(alpha):
+    """Every kind of team, and between them learners that must go alone."""
+    falling = retd.Harmonic(50 * alpha, 50)
+    return [
+        *(retd.RETD(alpha * k, c) for k, c in [(1, 0), (2, 0.7), (0.5, 3), (1, 1)]),
+        *(retd.GTD2(alpha, 2), retd.TDC(2 * alpha, 0.5), retd.TDRC(alpha, 0.5)),
+        *(retd.TDC(alpha), retd.TDRC(alpha, 2), retd.GTD2(2 * alpha)),
+        *(retd.TDC(falling), retd.GTD2(alpha), retd.TDC(alpha, 3), retd.GTD2(alpha, 3)),
+    ]
+
+
+def test_teams_are_formed_where_they_fit():
+    model = TASKS["common"]._floats
+    teams = _program.pack(model, neighbors(0.02), model.features, None).teams
+    assert teams[:, 1:].tolist() == [[0, 3], [3, 1], [4, 3], [7, 3], [10, 1], [11, 3]]
+
+
+@each_task
+@pytest.mark.parametrize("alpha", [0.02, 1e9], ids=["calm", "rescaled at most steps"])
+def test_teams_change_no_bit(task, alpha):
+    task = task if alpha < 1 else task.replace(rewards=0)
+    learners = dict(enumerate(neighbors(alpha)))
+    for key, a in retd.simulate(task, learners, 20, STEPS, **OPTIONS).items():
+        b = retd.simulate(task, learners[key], 20, STEPS, **OPTIONS)
+        assert alpha < 1 or 710 < np.median(a.log_growth) < np.inf
+        assert_same_runs(a, b)
+        assert_array_equal(a.tail_theta, b.tail_theta)

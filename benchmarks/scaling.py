@@ -13,6 +13,7 @@ import tempfile
 import time
 from collections.abc import Iterator
 from pathlib import Path
+from statistics import median
 from typing import Any
 
 import numpy as np
@@ -22,9 +23,10 @@ from retd import plot
 from retd.paper import q1
 
 BASE = {"runs": 2_048, "steps": 5_000, "features": 8, "threads": 1}
+TURNS = 7
 
 
-def _job(runs: int, steps: int, features: int, threads: int) -> dict[str, float]:
+def _seconds(runs: int, steps: int, features: int, threads: int) -> float:
     """Q1's seven learners on a random task of 100 states, with unit features."""
     rng = np.random.default_rng(0)
     table = rng.normal(size=(100, features))
@@ -36,15 +38,26 @@ def _job(runs: int, steps: int, features: int, threads: int) -> dict[str, float]
         features=table / np.linalg.norm(table, axis=1, keepdims=True),
         discount=0.9,
     )
+    start, learners = time.perf_counter(), q1.setup("baird").learners
+    retd.simulate(task, learners, runs, steps, threads=threads, progress=False)
+    return time.perf_counter() - start
 
-    def seconds(runs: int, steps: int) -> float:
-        start = time.perf_counter()
-        learners = q1.setup("baird").learners
-        retd.simulate(task, learners, runs, steps, threads=threads, progress=False)
-        return time.perf_counter() - start
 
-    first, best = seconds(1, 1), min(seconds(runs, steps) for _ in range(3))
-    return {"first": first, "seconds": best, "megabytes": _peak_megabytes()}
+def _job(changes: dict[str, int]) -> dict[str, float]:
+    """Time a job between runs of the base job, so that a slow spell touches both."""
+    first = _seconds(**BASE | changes | {"runs": 1, "steps": 1})
+    _seconds(**BASE)
+    times, ratios = [], []
+    for _ in range(TURNS):
+        before, seconds, after = (_seconds(**BASE | x) for x in ({}, changes, {}))
+        times.append(seconds)
+        ratios.append(2 * seconds / (before + after))
+    return {
+        "first": first,
+        "seconds": median(times),
+        "ratio": median(ratios),
+        "megabytes": _peak_megabytes(),
+    }
 
 
 def _peak_megabytes() -> float:
@@ -56,7 +69,7 @@ def _peak_megabytes() -> float:
 
 
 def _apart(cache: str, **changes: int) -> Any:
-    command = [sys.executable, __file__, json.dumps(BASE | changes)]
+    command = [sys.executable, __file__, json.dumps(changes)]
     environment = os.environ | {"NUMBA_CACHE_DIR": cache}
     return json.loads(subprocess.check_output(command, env=environment))
 
@@ -77,7 +90,7 @@ def report() -> Iterator[plot.Table]:
         [
             name,
             f"{job['seconds']:.2f}",
-            f"{job['seconds'] / warm['seconds']:.2f}",
+            f"{job['ratio']:.2f}",
             f"{job['megabytes']:.0f}",
         ]
         for name, job in jobs.items()
@@ -86,4 +99,4 @@ def report() -> Iterator[plot.Table]:
 
 
 if __name__ == "__main__":
-    print(json.dumps(_job(**json.loads(sys.argv[1]))))
+    print(json.dumps(_job(json.loads(sys.argv[1]))))

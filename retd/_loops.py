@@ -81,8 +81,9 @@ def _learn(
     Returns the round reached, and whether it stopped. The deltas are then in `room`.
     """
     whole, layout, settings = learners
+    held = registers(), registers(), registers()
     team = _teams.take_up(
-        loop, first, size, tile.d, tile.short, whole, layout, settings, room
+        loop, first, size, tile.d, tile.short, whole, layout, settings, room, held
     )
     while True:
         if loop in EVERY_STEP:

@@ -14,7 +14,7 @@ from retd._hints import rarely
 from retd._lanes import Lanes, inline, spread
 from retd._rows import TAIL
 from retd._rules import ETD_LAMBDA, GTD, GTD2, RETD, TD, TDC, TDRC, TETD, WITH_OMEGA
-from retd._vectors import Vector, assign, part, registers
+from retd._vectors import Vector, assign, part
 
 TEAM = 3  # three short vectors and an x just fit in the 32 registers of AVX-512
 _SHARES = {TD: TETD, GTD2: TDC}  # the kinds that use another's loop
@@ -78,8 +78,9 @@ def take_up(
     layout: np.ndarray,
     settings: np.ndarray,
     room: Vector,
+    held: tuple[Vector, Vector, Vector],
 ) -> Team:
-    """Bring as much of a team into registers as fits. Its notes may use `room`."""
+    """Bring as much of a team as fits into the `held` registers, or else `room`."""
     alone, with_h = size == 1, GTD <= loop <= TDRC
     team = Team(
         loop=loop,
@@ -92,16 +93,16 @@ def take_up(
         layout=layout,
         settings=settings,
         rows=part(whole, layout[first, 1], 0),
-        thetas=part(registers(), 0, int(short and (alone or not with_h))),
-        extras=part(registers(), 0, int(short)),
-        notes=registers() if alone else room,
+        thetas=part(held[0], 0, int(short and (alone or not with_h))),
+        extras=part(held[1], 0, int(short)),
+        notes=held[2] if alone else room,
     )
     for j in range(size):
-        held, home = member(team, j), _at_home(team, j)
+        near, home = member(team, j), _at_home(team, j)
         if len(team.thetas):
-            assign(held.theta, home.theta)
+            assign(near.theta, home.theta)
         if len(team.extras):
-            assign(held.extra, home.extra)
+            assign(near.extra, home.extra)
         _note(team, j, spread(settings[first + j, 0]))
     return team
 
@@ -110,11 +111,11 @@ def take_up(
 def put_down(team: Team) -> None:
     """Write back what `take_up` brought into registers."""
     for j in range(team.size):
-        held, home = member(team, j), _at_home(team, j)
+        near, home = member(team, j), _at_home(team, j)
         if len(team.thetas):
-            assign(home.theta, held.theta)
+            assign(home.theta, near.theta)
         if len(team.extras):
-            assign(home.extra, held.extra)
+            assign(home.extra, near.extra)
 
 
 @inline

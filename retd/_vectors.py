@@ -98,7 +98,10 @@ def _each(builder: Any, vector: Any, stride: int = 1) -> Iterator[tuple[int, Any
 
 @_operation(_vector)
 def registers(builder: Any) -> Any:
-    """Room for some short vectors, which the compiler is free to keep out of memory."""
+    """Room for some short vectors, which the compiler is free to keep out of memory.
+
+    It ends with the function that asks for it, which must not return a view of it.
+    """
     room = cgutils.alloca_once(builder, _FLOATS, _REGISTERS)
     return _view(builder, room, _INDEX(_REGISTERS))
 
